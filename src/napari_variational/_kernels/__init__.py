@@ -1,0 +1,1 @@
+"""Compiled loops over pixels, and the threads that run them."""

@@ -1,0 +1,32 @@
+"""How every kernel is compiled: serial, without the GIL, and cached where possible.
+
+Kernels never use ``prange``. Numba's ``workqueue`` threading layer aborts the process when two
+threads enter parallel code at once, and napari enters it by itself to colour a Labels layer.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+
+# No "nnan" or "ninf": a kernel may meet both. No "reassoc" unless a kernel asks for it.
+_FAST_MATH = {"contract", "nsz", "arcp"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile ``function`` when it is first called."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # No cache folder is writable.
+        return numba.njit(**options)(function)
+
+
+def is_compiling() -> bool:
+    """Whether another thread is compiling a kernel right now."""
+    lock = global_compiler_lock._lock
+    if not lock.acquire(blocking=False):
+        return True
+    lock.release()
+    return False

@@ -1,0 +1,61 @@
+"""One pool of threads, shared by all calls."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+def available_cores() -> int:
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(available_cores(), thread_name_prefix="variational")
+
+
+if hasattr(os, "register_at_fork"):  # A child process inherits the pool without its threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def parallel_map(
+    function: Callable[[Item], Value], items: Sequence[Item], workers: int
+) -> list[Value]:
+    """``[function(item) for item in items]`` on up to ``workers`` threads.
+
+    The caller works too, and never waits for a helper that has not started. So calls can nest,
+    and can come from many threads, without a deadlock.
+    """
+    if workers < 2 or len(items) < 2:
+        return [function(item) for item in items]
+    waiting = list(range(len(items)))[::-1]
+    values: dict[int, Value] = {}
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    index = waiting.pop()
+                except IndexError:
+                    return
+                values[index] = function(items[index])
+        finally:
+            waiting.clear()
+
+    helpers = [_pool().submit(work) for _ in range(min(workers, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        errors = [helper.exception() for helper in helpers if not helper.cancel()]
+    for error in errors:
+        if error is not None:
+            raise error
+    return [values[index] for index in range(len(items))]

@@ -1,0 +1,104 @@
+"""Runs an iteration until it is accurate enough, reporting progress on the way."""
+
+from collections.abc import Callable
+from math import inf, log
+
+import numpy as np
+
+from .energy import Energy
+from .explicit import Tuned
+from .job import Frame, Settings, Solution, WarmStart
+from .method import Method, Problem
+from .spectral import SplitBregman
+
+Start = Callable[[Problem, Settings, Method | None], Method]
+
+ENERGY_PER_TOL = 0.1
+"""L1/TV has no unique minimiser, so there ``tol = 0.01`` asks for the energy to within 0.1 %."""
+_GROWTH = 1.12
+_WINDOW = 1.4
+_UPDATES_PER_REPORT = 2e7  # Divided by the pixels, the iterations between chances to cancel.
+
+
+def tuned(problem: Problem, settings: Settings, previous: Method | None) -> Method:
+    """The fastest iteration for a problem."""
+    energy, rough = problem.energy, problem.levels.roughness
+    second = problem.weight(True)
+    if problem.form.unknowns > 1:
+        second = min(second, 4 * problem.weight(False)) / 2
+    # An explicit step spreads a second-order force too slowly for strong weights.
+    is_stiff = second > 15 * rough and not (problem.form.masked and problem.form.unknowns == 1)
+    method = SplitBregman if energy.metric or energy.parts or is_stiff else Tuned
+    return method(problem, settings, previous)
+
+
+class ErrorEstimate:
+    """The distance to the minimiser, extrapolated from how the iterates slow down.
+
+    Take the distances moved over the last two windows, each 1.4 times as long as the one before.
+    If they keep shrinking by the same ratio, the way still to go is their geometric series.
+    The duality gap would be a guarantee, but overstates the error three times or more.
+    """
+
+    def __init__(self, method: Method) -> None:
+        self._method = method
+        self._history = {0: method.sketch()}
+
+    def __call__(self) -> float:
+        method, now = self._method, self._method.iterations
+        latest = self._history[now] = method.sketch()
+        middle = max(k for k in self._history if k <= now / _WINDOW)
+        first = max(k for k in self._history if k <= middle / _WINDOW)
+        self._history = {k: sketch for k, sketch in self._history.items() if k >= first}
+        recent = float(np.linalg.norm(latest - self._history[middle]))
+        earlier = float(np.linalg.norm(self._history[middle] - self._history[first]))
+        # A minimiser may remove nothing at all, and no iterate is within a fraction of nothing.
+        least = 1e-3 * min(*method.problem.weights, method.levels.spread)
+        removed = max(float(np.linalg.norm(latest)), least)
+        if middle == 0 or now < method.least_iterations(removed):
+            return inf
+        if recent == 0:
+            return 0.0
+        spans = log(now / middle) / log(middle / max(first, 1) if middle > 1 else 2)
+        ratio = min(recent / max(earlier * spans, recent), 0.9)
+        # Long runs swing about the minimiser, and an unknown beside the image may lag behind it.
+        is_plain = method.form.unknowns == 1 and not method.problem.energy.metric
+        safety = min(1 + now / 150, 2) if is_plain else 2
+        return safety * recent * max(ratio / (1 - ratio), 1) / removed
+
+
+def minimise(
+    frame: Frame, energy: Energy, start: Start, settings: Settings, warm: WarmStart | None = None
+) -> Solution:
+    """The minimiser of ``energy``, by the iteration that ``start`` sets up."""
+    problem = Problem(frame, energy)
+    if problem.is_trivial:
+        return problem.unchanged()
+    method = start(problem, settings, warm.state if warm else None)
+    if warm:
+        warm.state = method
+    error = (
+        (lambda: method.energy_gap() / ENERGY_PER_TOL) if energy.absolute else ErrorEstimate(method)
+    )
+    converged = drive(method, error, settings, frame.data.size)
+    solution = method.solution()
+    solution.converged, solution.iterations = converged, method.iterations
+    return solution
+
+
+def drive(method: Method, error: Callable[[], float], settings: Settings, pixels: int) -> bool:
+    """Advance until ``error()`` is within the tolerance, and say whether it came to that."""
+    longest = max(1, int(_UPDATES_PER_REPORT * method.stride / 4 / pixels))
+    done = 0.0
+    while method.iterations < settings.max_iter:
+        stop = max(method.iterations + method.stride, int(method.iterations * _GROWTH))
+        while (left := min(stop, settings.max_iter) - method.iterations) > 0:
+            settings.progress(done)
+            method.advance(min(left, longest))
+            method.iterations += min(left, longest)
+        estimate = error()
+        if estimate <= settings.tol:
+            return True
+        # The error falls about as fast as the count of iterations grows.
+        done = max(done, min(settings.tol / estimate, 0.99), method.iterations / settings.max_iter)
+    return False

@@ -1,0 +1,106 @@
+"""What goes into a solver and what comes out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+DEFAULT_TOL = 0.01
+DEFAULT_MAX_ITER = 100_000
+
+
+def rms(values: np.ndarray) -> float:
+    """The root of the mean square."""
+    return float(np.sqrt(np.mean(np.square(values, dtype=np.float64))))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One image that is smoothed as a whole."""
+
+    data: np.ndarray
+    """Colour samples first, then one to three spatial axes. Any real type; never written to."""
+    spacing: tuple[float, ...]
+    """Relative to the smallest."""
+    valid: np.ndarray | None = None
+    """Over the spatial axes. None when every pixel is valid."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.data.shape[1:]
+
+    @property
+    def real_type(self) -> np.dtype:
+        """The type of results: float32, unless the data holds more digits than that."""
+        wide = self.data.dtype.itemsize >= (8 if self.data.dtype.kind == "f" else 4)
+        return np.dtype(np.float64 if wide else np.float32)
+
+    def with_data(self, data: np.ndarray) -> Frame:
+        return replace(self, data=data)
+
+    def values(self, data: np.ndarray | None = None) -> np.ndarray:
+        """The valid pixels of ``data``, by default the frame's own."""
+        data = self.data if data is None else data
+        return data if self.valid is None else data[:, self.valid]
+
+    def crop(self, box: tuple[slice, ...]) -> Frame:
+        valid = None if self.valid is None or self.valid[box].all() else self.valid[box]
+        return Frame(self.data[:, *box], self.spacing, valid)
+
+    def filled(self) -> Frame:
+        """Without a mask, for transforms that need a full box: valid data is mirrored into holes."""
+        data = self.data.astype(self.real_type, copy=False)
+        if self.valid is None:
+            return self.with_data(data)
+        holes = np.nonzero(~self.valid)
+        indices = ndimage.distance_transform_edt(
+            ~self.valid, self.spacing, return_distances=False, return_indices=True
+        )
+        nearest = indices[:, *holes]
+        mirrored = 2 * nearest - holes - np.sign(nearest - holes)
+        mirrored = np.clip(mirrored, 0, np.array(self.shape)[:, None] - 1)
+        data = data.copy()
+        data[:, *holes] = data[:, *np.where(self.valid[*mirrored], mirrored, nearest)]
+        return Frame(data, self.spacing)
+
+
+def _no_progress(fraction: float) -> None:
+    """The default progress callback."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to solve. None of it changes a convex model's minimiser."""
+
+    solver: str = "auto"
+    tol: float = DEFAULT_TOL
+    max_iter: int = DEFAULT_MAX_ITER
+    workers: int = 1
+    progress: Callable[[float], object] = _no_progress
+
+    def part(self, start: float, stop: float) -> Settings:
+        """The settings for a stage that takes progress from ``start`` to ``stop``."""
+        report = self.progress
+        return replace(self, progress=lambda fraction: report(start + fraction * (stop - start)))
+
+
+@dataclass
+class Solution:
+    """A frame's result. Its pixels outside the mask mean nothing."""
+
+    image: np.ndarray
+    components: dict[str, np.ndarray] = field(default_factory=dict)
+    converged: bool = True
+    iterations: int = 0
+    error_bound: float | None = None
+
+
+@dataclass
+class WarmStart:
+    """Carries a solver's state from one solve to the next on the same frame."""
+
+    state: Any = None

@@ -1,0 +1,125 @@
+"""Iterations whose primal step is solved exactly, frequency by frequency."""
+
+from itertools import product
+from math import sqrt
+
+import numpy as np
+
+from .._kernels import steps
+from .job import Settings
+from .method import Method
+from .spectrum import Basis, Matrix, inverted, normal_matrix
+
+
+class Spectral(Method):
+    """Holds the spectrum of what has been removed, and the data term's weight on it."""
+
+    stride = 2
+
+    def prepare(self, settings: Settings) -> None:
+        # Cosines diagonalise the reflecting operators, except TGV's. That one is the periodic
+        # operator less the differences that wrap, so the periodic matrix bounds it.
+        waves = self.grid.periodic or self.form.unknowns > 2
+        self.basis = Basis(self.space.shape, waves, settings.workers)
+        self.is_real = not waves
+        metric = self.problem.energy.metric
+        self.metric = (
+            None if metric is None else metric(self.basis, self.space.spacing).astype(self.grid.dtype)
+        )
+        self.removed = [self.basis.forward(self.grid["x", 0, c]) for c in self.space.samples]
+
+    def iterate(self, inverse: Matrix) -> None:
+        """A dual step, then the primal step ``-inverse × gradient``."""
+        unknowns = range(self.form.unknowns)
+        self.grid.apply(self.steps[0], self.numbers)
+        self.grid.apply(steps.pull, self.numbers)
+        for c, removed in enumerate(self.removed):
+            gradient = [self.basis.forward(self.grid["bar", j, c]) for j in unknowns]
+            gradient[0] += removed if self.metric is None else self.metric * removed
+            for i in unknowns:
+                change = inverse[i, 0] * gradient[0]
+                for j in unknowns[1:]:
+                    change += inverse[i, j] * gradient[j]
+                if i == 0:
+                    change[0, 0, 0] = 0  # Every model here keeps the mean.
+                    removed -= self.numbers["rho"] * change
+                self.grid["bar", i, c] = self.basis.inverse(change)
+        self.grid.apply(steps.descend, self.numbers)
+
+
+class SplitBregman(Spectral):
+    """Split Bregman (Goldstein and Osher 2009; Lu et al. 2016) with an exact DCT or FFT solve.
+
+    It is written in the variables ``y = θ b`` and ``2u⁺ - u``, in which ``d`` need not be stored.
+    All unknowns are solved together, the step is over-relaxed, and the penalties ``θ`` are
+    fitted to the iterate whenever the count of iterations has doubled.
+    """
+
+    steps = (steps.dual, steps.pull, steps.descend, steps.measure)
+
+    def prepare(self, settings: Settings) -> None:
+        super().prepare(settings)
+        self.numbers["rho"] = 1.8
+        self._orders = [norm.is_second_order for norm in self.problem.norms]
+        self._normals: dict[bool, Matrix] = {order: {} for order in self._orders}
+        for term, order in zip(self.form.terms, self._orders, strict=True):
+            matrix = normal_matrix(term, self.basis.omega, self.space.spacing, self.form.masked)
+            for at, entry in matrix.items():
+                entry = entry.real if self.is_real else entry
+                self._normals[order][at] = self._normals[order].get(at, 0) + entry
+
+    def least_iterations(self, removed: float) -> float:
+        return super().least_iterations(removed) ** 0.5 if self.form.masked else 0
+
+    def advance(self, count: int) -> None:
+        for k in range(self.iterations, self.iterations + count):
+            if k == 0 or (k >= 4 and k & (k - 1) == 0):
+                self._fit_penalties(k)
+            self.iterate(self._inverse)
+
+    def _fit_penalties(self, k: int) -> None:
+        size, rough = self.form.unknowns, self.levels.roughness
+        metric = np.ones((1, 1, 1)) if self.metric is None else self.metric
+        matrix: Matrix = {at: np.zeros((1, 1, 1)) for at in product(range(size), repeat=2)}
+        matrix[0, 0] = metric
+        for order, normal in self._normals.items():
+            terms = [t for t, its in enumerate(self._orders) if its == order]
+            lengths = {**self.space.spacing_numbers(), **{("w", t): 1.0 for t in terms}}
+            mean = self.grid.apply(steps.measure, lengths)[1] / self.space.pixels / len(terms)
+            typical = sqrt(rough * max(mean, 0.1 * rough / (1 + k) ** 2))
+            penalty = 0.7 * self.problem.weight(order) / typical * sqrt(1 + k / 100)
+            least = 0.2 * float(np.median(metric[::8, ::8, ::8]))
+            penalty = min(max(penalty, least), self._largest_penalty(k, order))
+            self.numbers.update({("sigma", t): penalty for t in terms})
+            for at, entry in normal.items():
+                matrix[at] = matrix[at] + penalty * entry
+        for j in range(size):  # A constant in an unknown may be free; any pivot leaves it alone.
+            matrix[j, j] = np.broadcast_to(matrix[j, j], self.removed[0].shape).copy()
+            matrix[j, j][0, 0, 0] += 1
+        kind = self.removed[0].dtype
+        self._inverse = {at: entry.astype(kind) for at, entry in inverted(matrix, size).items()}
+
+    def _largest_penalty(self, k: int, second_order: bool) -> float:
+        """A matrix that only bounds ``KᵀK`` also brakes the differences that do not exist."""
+        if self.form.masked or (self.form.unknowns > 2 and not self.grid.periodic):
+            side = max(self.space.shape)
+            return min(30 * (1 + k) ** 2, side**2 / 2 if second_order else side / 2)
+        return 30.0 * (1 + k) ** (3 if second_order else 2)
+
+
+class HilbertProjection(Spectral):
+    """Aujol and Gilboa's projection algorithm (2004): Chambolle's, with ``u = f - K⁻¹Dᵀy``."""
+
+    steps = (steps.chambolle_dual, steps.pull, steps.descend, steps.measure)
+
+    def prepare(self, settings: Settings) -> None:
+        super().prepare(settings)
+        assert self.metric is not None
+        self._inverse = {(0, 0): 1 / self.metric}
+        norm = float((self.basis.laplacian(self.space.spacing) / self.metric).max())
+        self.numbers.update({("sigma", t): 1.9 / norm for t in range(len(self.form.terms))})
+        self.numbers["theta"] = 0.0
+
+    def advance(self, count: int) -> None:
+        for _ in range(count):
+            self.iterate(self._inverse)

@@ -1,0 +1,102 @@
+"""Stencils in the frequency domain, for step sizes and for exact linear solves."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import product
+from math import prod
+
+import numpy as np
+from scipy import fft
+
+from .._kernels.stencil import Tap, Vector
+from .._kernels.steps import Form
+
+
+Matrix = dict[tuple[int, int], np.ndarray]
+"""A small matrix at each frequency, entry by entry."""
+
+
+def _symbol(taps: list[Tap], omega: Sequence[np.ndarray], spacing: Sequence[float]) -> np.ndarray:
+    symbol = np.zeros((1, 1, 1), complex)
+    for tap in taps:
+        waves = [np.exp(1j * omega[a] * step) for a, step in enumerate(tap.offset) if step]
+        symbol = symbol + tap.factor / prod(spacing[a] for a in tap.axes) * prod(waves)
+    return symbol
+
+
+def normal_matrix(
+    term: Vector, omega: Sequence[np.ndarray], spacing: Sequence[float], masked: bool
+) -> Matrix:
+    """``KᵀK`` of one term, as a matrix over the unknowns.
+
+    With a mask ``K`` has no symbol. The result is then an upper bound, by Cauchy-Schwarz over
+    the pieces of each stencil.
+    """
+    matrix: Matrix = {}
+    for stencil in term:
+        groups = [list(piece.taps) for piece in stencil.pieces] if masked else [stencil.taps]
+        for taps in groups:
+            row = {
+                j: _symbol([tap for tap in taps if tap.unknown == j], omega, spacing)
+                for j in {tap.unknown for tap in taps}
+            }
+            for i, j in product(row, row):
+                matrix[i, j] = matrix.get((i, j), 0) + len(groups) * row[i].conj() * row[j]
+    return matrix
+
+
+def inverted(matrix: Matrix, size: int) -> Matrix:
+    """The inverse of a positive definite matrix, by Gauss-Jordan elimination."""
+    entries = dict(matrix)
+    for k in range(size):
+        pivot = 1 / entries[k, k]
+        others = [i for i in range(size) if i != k]
+        for i, j in product(others, others):
+            entries[i, j] = entries[i, j] - entries[i, k] * pivot * entries[k, j]
+        for i in others:
+            entries[i, k], entries[k, i] = entries[i, k] * pivot, -entries[k, i] * pivot
+        entries[k, k] = pivot
+    return entries
+
+
+@lru_cache(256)
+def squared_norm(
+    form: Form, spacing: tuple[float, ...], sigmas: tuple[float, ...], taus: tuple[float, ...]
+) -> float:
+    """The squared norm of ``K`` between a step size for each unknown and one for each term."""
+    omega = np.meshgrid(*[np.linspace(-np.pi, np.pi, 9)] * 3, indexing="ij", sparse=True)
+    matrix = np.zeros((9, 9, 9, len(taus), len(taus)), complex)
+    for term, sigma in zip(form.terms, sigmas, strict=True):
+        for (i, j), entry in normal_matrix(term, omega, spacing, False).items():
+            matrix[..., i, j] += sigma * np.sqrt(taus[i] * taus[j]) * entry
+    return float(np.linalg.eigvalsh(matrix).max())
+
+
+class Basis:
+    """The cosines that diagonalise reflecting differences, or the waves for periodic ones."""
+
+    def __init__(self, shape: tuple[int, ...], periodic: bool, workers: int) -> None:
+        self._periodic, self._workers = periodic, workers
+        self._axes = [axis for axis in range(3) if shape[axis] > 1] or [2]
+        self._sizes = [shape[axis] for axis in self._axes]
+        if periodic:
+            cycles = [fft.fftfreq(shape[0]), fft.fftfreq(shape[1]), fft.rfftfreq(shape[2])]
+        else:
+            cycles = [np.arange(size) / (2 * size) for size in shape]
+        self.omega = np.meshgrid(*(2 * np.pi * c for c in cycles), indexing="ij", sparse=True)
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        transform = fft.rfftn if self._periodic else fft.dctn
+        return transform(image, axes=self._axes, workers=self._workers)
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        """The image. ``coefficients`` is used up."""
+        transform = fft.irfftn if self._periodic else fft.idctn
+        return transform(
+            coefficients, s=self._sizes, axes=self._axes, overwrite_x=True, workers=self._workers
+        )
+
+    def laplacian(self, spacing: Sequence[float]) -> np.ndarray:
+        """The eigenvalues of ``-Δ``."""
+        parts = [(2 * np.sin(w / 2) / h) ** 2 for w, h in zip(self.omega, spacing, strict=True)]
+        return parts[0] + parts[1] + parts[2]

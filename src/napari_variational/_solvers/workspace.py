@@ -1,0 +1,121 @@
+"""Moves a frame into a solver's arrays and its result back out."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from math import prod
+
+import numpy as np
+
+from .._kernels.grid import Grid
+from .._kernels.program import Program
+from .._kernels.stencil import STORED_AXES
+from .job import Frame, rms
+
+_LONG_ENOUGH_ROW = 64
+_SAMPLE_PLACES = np.sort(np.random.default_rng(0).random(1024))
+
+
+def active_axes(shape: tuple[int, ...]) -> list[int]:
+    """The axes along which pixels have neighbours, in the order in which they are stored.
+
+    Rows should be long, to fill the vectors. Slabs should be many and small, to feed the
+    threads and fit the cache.
+    """
+    axes = [axis for axis, size in enumerate(shape) if size > 1] or [len(shape) - 1]
+    long_enough = shape[axes[-1]] >= _LONG_ENOUGH_ROW
+    along_rows = axes[-1] if long_enough else max(axes[::-1], key=shape.__getitem__)
+    others = sorted((axis for axis in axes if axis != along_rows), key=lambda a: -shape[a])
+    return [*others, along_rows]
+
+
+class Levels:
+    """A frame's range and typical differences, from which solvers take their scale."""
+
+    def __init__(self, frame: Frame) -> None:
+        values = frame.values()
+        self.low, self.high = float(values.min()), float(values.max())
+        self.scale = (self.high - self.low) or 1.0
+        size = max(abs(self.low), abs(self.high))
+        self.is_float32_safe = 1e-30 < size < 1e30 and self.high - self.low > 1e-3 * size
+        places = (_SAMPLE_PLACES * (values[0].size - 1)).astype(int)
+        sample, beside = (
+            values[:, *np.unravel_index(at, values.shape[1:])].astype(np.float64)
+            for at in (places, np.minimum(places + 1, values[0].size - 1))
+        )
+        self.offset = float(np.partition(sample[0], len(places) // 2)[len(places) // 2])
+        # The floors cover a frame so empty that the sample misses all that is in it.
+        least = 1 / np.sqrt(values.size)
+        self.spread = max(rms((sample - self.offset) / self.scale), least)
+        """RMS distance from the offset, as a fraction of the range."""
+        self.roughness = max(float(np.abs(sample - beside).mean()) / self.scale, least**2)
+        """Mean difference between neighbours, as a fraction of the range."""
+        self.steepness = max(rms((sample - beside) / self.scale), least)
+        """RMS difference between neighbours, as a fraction of the range."""
+
+
+class Workspace:
+    """A grid that holds a frame as ``(data - offset) / scale``, in the stored order of axes."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        levels: Levels,
+        program: Program,
+        dtype: np.dtype,
+        *,
+        periodic: bool,
+        workers: int,
+    ) -> None:
+        self.frame, self.levels = frame, levels
+        self.samples = range(len(frame.data))
+        axes = active_axes(frame.shape)
+        self._order = [*axes, *(a for a in range(len(frame.shape)) if a not in axes)]
+        shape, self.spacing = [1, 1, 1], [1.0, 1.0, 1.0]
+        for axis, stored in zip(axes, STORED_AXES[len(axes)], strict=True):
+            shape[stored], self.spacing[stored] = frame.shape[axis], frame.spacing[axis]
+        self.shape = tuple(shape)
+        self.pixels = len(self.samples) * (
+            prod(shape) if frame.valid is None else int(np.count_nonzero(frame.valid))
+        )
+        mask = None if frame.valid is None else self.stored(frame.valid)
+        self.grid = Grid(program, self.shape, dtype, mask=mask, periodic=periodic, workers=workers)
+        self._exact = np.result_type(dtype, frame.real_type)
+        if not levels.is_float32_safe:
+            self._exact = np.dtype(np.float64)
+        for c in self.samples:
+            self._load(("f", c), self.stored(frame.data[c]), mask)
+
+    def _load(self, field: Hashable, data: np.ndarray, mask: np.ndarray | None) -> None:
+        target = self.grid[field]
+        for part in _blocks(self.shape):
+            with np.errstate(over="ignore", invalid="ignore"):  # Masked pixels may hold anything.
+                block = np.subtract(data[part], self.levels.offset, dtype=self._exact)
+                block *= 1 / self.levels.scale
+            target[part] = block if mask is None else np.where(mask[part], block, 0)
+        self.grid.wrap(field)
+
+    def stored(self, image: np.ndarray) -> np.ndarray:
+        """A view of a spatial array with the grid's three axes."""
+        return image.transpose(self._order).reshape(self.shape)
+
+    def read(self, *name: Hashable, plus_data: bool = False) -> np.ndarray:
+        """The field ``(*name, c)`` of every sample, in the frame's units and layout."""
+        image = np.empty(self.frame.data.shape, self.frame.real_type)
+        for c in self.samples:
+            source, target = self.grid[(*name, c)], self.stored(image[c])
+            for part in _blocks(self.shape):
+                block = np.multiply(source[part], self.levels.scale, dtype=self._exact)
+                if plus_data:
+                    block += self.stored(self.frame.data[c])[part]
+                target[part] = block
+        return image
+
+    def spacing_numbers(self) -> dict[Hashable, float]:
+        return {("1/h", axis): 1 / step for axis, step in enumerate(self.spacing)}
+
+
+def _blocks(shape: tuple[int, ...]) -> list[slice]:
+    """Runs of slabs that are small enough for numpy's temporaries to stay in cache."""
+    step = max(1, (1 << 15) // prod(shape[1:]))
+    return [slice(start, start + step) for start in range(0, shape[0], step)]
