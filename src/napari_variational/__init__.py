@@ -1,0 +1,37 @@
+"""Variational denoising of 2-D, 3-D and time-lapse images. Start with `denoise`."""
+
+from typing import TYPE_CHECKING, Any
+
+from . import metrics, wavelets
+from ._api import choose_recipe, denoise, denoise_lazy, estimate_noise, weight_curve
+from ._models.base import Model
+from ._models.curvature import TotalCurvature
+from ._models.refined import BregmanTV, Hybrid
+from ._models.second_order import BoundedHessian, HighOrderTV, TotalLaplace, TVHessian, TVLaplace
+from ._models.texture import TVPackets
+from ._models.total_variation import L1TV, TV, TVHilbert
+from ._models.two_part import CEP2, TGV, InfConv
+from ._noise.description import Noise
+from ._pipeline.recipe import Recipe
+from ._pipeline.run import ConvergenceWarning, Result
+from ._selection.choose import WeightCurve
+
+if TYPE_CHECKING:
+    from ._widgets.layers import add_denoised
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CEP2", "L1TV", "TGV", "TV", "BoundedHessian", "BregmanTV", "ConvergenceWarning", "HighOrderTV",
+    "Hybrid", "InfConv", "Model", "Noise", "Recipe", "Result", "TVHessian", "TVHilbert", "TVLaplace",
+    "TVPackets", "TotalCurvature", "TotalLaplace", "WeightCurve", "add_denoised", "choose_recipe",
+    "denoise", "denoise_lazy", "estimate_noise", "metrics", "wavelets", "weight_curve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "add_denoised":  # On demand, because it imports napari.
+        from ._widgets.layers import add_denoised
+
+        return add_denoised
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import inf, log
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -12,6 +13,16 @@ from .method import Method, Problem
 from .spectral import SplitBregman
 
 Start = Callable[[Problem, Settings, Method | None], Method]
+
+
+class Iteration(Protocol):
+    """What the driver needs of a solver."""
+
+    stride: ClassVar[int]
+    iterations: int
+
+    def advance(self, count: int) -> None: ...
+
 
 ENERGY_PER_TOL = 0.1
 """L1/TV has no unique minimiser, so there ``tol = 0.01`` asks for the energy to within 0.1 %."""
@@ -86,7 +97,7 @@ def minimise(
     return solution
 
 
-def drive(method: Method, error: Callable[[], float], settings: Settings, pixels: int) -> bool:
+def drive(method: Iteration, error: Callable[[], float], settings: Settings, pixels: int) -> bool:
     """Advance until ``error()`` is within the tolerance, and say whether it came to that."""
     longest = max(1, int(_UPDATES_PER_REPORT * method.stride / 4 / pixels))
     done = 0.0

@@ -1,16 +1,11 @@
 """A convex energy: a data term plus weighted norms of differences."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from .._kernels.stencil import Calculus, Vector
-from .spectrum import Basis
-
-Metric = Callable[[Basis, Sequence[float]], np.ndarray]
-"""Gives a positive weight for each frequency of a basis, given the spacing."""
+from .spectrum import Metric
 
 
 class Norm(NamedTuple):

@@ -6,8 +6,9 @@ from math import sqrt
 import numpy as np
 
 from .._kernels import steps
+from .explicit import Chambolle
 from .job import Settings
-from .method import Method
+from .method import Method, Problem
 from .spectrum import Basis, Matrix, inverted, normal_matrix
 
 
@@ -123,3 +124,8 @@ class HilbertProjection(Spectral):
     def advance(self, count: int) -> None:
         for _ in range(count):
             self.iterate(self._inverse)
+
+
+def chambolle_for_metric(problem: Problem, settings: Settings, previous: Method | None) -> Method:
+    """The projection algorithm, which needs no transform when the metric is the identity."""
+    return (HilbertProjection if problem.energy.metric else Chambolle)(problem, settings, previous)

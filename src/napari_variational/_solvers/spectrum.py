@@ -1,6 +1,6 @@
 """Stencils in the frequency domain, for step sizes and for exact linear solves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import product
 from math import prod
@@ -100,3 +100,39 @@ class Basis:
         """The eigenvalues of ``-Δ``."""
         parts = [(2 * np.sin(w / 2) / h) ** 2 for w, h in zip(self.omega, spacing, strict=True)]
         return parts[0] + parts[1] + parts[2]
+
+
+Metric = Callable[[Basis, Sequence[float]], np.ndarray]
+"""Gives a positive weight for each frequency of a basis, given the spacing."""
+
+SPACES = ("H-1", "H", "L2")
+
+
+def radial_metric(space: str | Sequence[float]) -> Metric | None:
+    """The weights of a named space, or of a table from 0 to 1 cycle per pixel. None for L2."""
+
+    def metric(basis: Basis, spacing: Sequence[float]) -> np.ndarray:
+        if not isinstance(space, str):
+            cycles = [w / (2 * np.pi * h) for w, h in zip(basis.omega, spacing, strict=True)]
+            radius = np.sqrt(cycles[0] ** 2 + cycles[1] ** 2 + cycles[2] ** 2)
+            return np.interp(radius, np.linspace(0, 1, len(space)), space)
+        eigenvalues = basis.laplacian(spacing)
+        eigenvalues[0, 0, 0] = 1  # The mean takes no part.
+        return eigenvalues if space == "H" else 1 / eigenvalues
+
+    return None if space == "L2" else metric
+
+
+def frequency_weights(metric: Metric, shape: Sequence[int], spacing: Sequence[float]) -> np.ndarray:
+    """A metric's weight on each cosine of an image of up to three axes, and zero on its mean."""
+    lead = 3 - len(shape)
+    weights = metric(Basis((*[1] * lead, *shape), False, 1), (*[1.0] * lead, *spacing))
+    weights[0, 0, 0] = 0
+    return weights.reshape(shape)
+
+
+def weighted(image: np.ndarray, metric: Metric | None, spacing: Sequence[float]) -> np.ndarray:
+    """``K`` times an image."""
+    if metric is None:
+        return image
+    return fft.idctn(fft.dctn(image) * frequency_weights(metric, image.shape, spacing))

@@ -1,0 +1,98 @@
+"""The pointwise steps of Lu et al.'s algorithm 3.9 for total curvature, at a weight of 1.
+
+``p = ∇u``, ``m = n = p/|p|`` and ``q = div n`` are the split variables, ``b1`` to ``b4`` their
+multipliers and ``theta`` 1 to 4 their penalties. ``t`` carries a linear system's two sides.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cache
+
+from .lanes import Lanes, length, project, total
+from .program import Pixels, Program
+from .stencil import HERE, STORED_AXES, moved
+
+
+@dataclass(frozen=True)
+class Shape:
+    ndim: int
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return STORED_AXES[self.ndim]
+
+
+def _slope(px: Pixels, field: Hashable, axis: int) -> Lanes:
+    ahead = moved(HERE, axis, 1)
+    return px.inside(px.load(field, ahead) - px.load(field), [ahead]) * px.number(("1/h", axis))
+
+
+def _divergence(px: Pixels, shape: Shape, name: str) -> Lanes:
+    parts = []
+    for a in shape.axes:
+        ahead, behind = moved(HERE, a, 1), moved(HERE, a, -1)
+        flow = px.inside(px.load((name, a)), [ahead]) - px.inside(px.load((name, a), behind), [behind])
+        parts.append(flow * px.number(("1/h", a)))
+    return total(parts)
+
+
+def image_side(px: Pixels, shape: Shape) -> None:
+    """The right-hand side of eq. 3.51."""
+    pull = _divergence(px, shape, "p") - _divergence(px, shape, "b2")
+    px.store("t", px.load(("f", 0)) - px.number(("theta", 2)) * pull)
+
+
+def shrink(px: Pixels, shape: Shape) -> None:
+    """Eq. 3.53 and 3.54, after the update of ``b3``, which had to wait for its neighbours' ``n``.
+
+    Curvature is free of charge at the border. Otherwise level lines would bend to meet it squarely.
+    """
+    curvature = _divergence(px, shape, "n")
+    b3 = px.load("b3") + curvature - px.load("q")
+    around = [moved(HERE, a, step) for a in shape.axes for step in (-1, 1)]
+    threshold = px.inside(px.number("one") / px.number(("theta", 3)), around)
+    px.store("b3", b3)
+    px.store("q", curvature + b3 - (curvature + b3).clip(threshold))
+    cost = (px.number(("theta", 1)) + px.load("b1")) / px.number(("theta", 2))
+    s = [_slope(px, "u", a) + px.load(("b2", a)) + cost * px.load(("m", a)) for a in shape.axes]
+    for a, value, cut in zip(shape.axes, s, project(s, cost), strict=True):
+        px.store(("p", a), value - cut)
+
+
+def normal_side(px: Pixels, shape: Shape) -> None:
+    """The right-hand side of eq. 3.55 and 3.56 over ``theta`` 4, kept in ``n``."""
+    ratio = px.number(("theta", 3)) / px.number(("theta", 4))
+    for a in shape.axes:
+        bend = _slope(px, "q", a) - _slope(px, "b3", a)
+        px.store(("n", a), px.load(("m", a)) + px.load(("b4", a)) - ratio * bend)
+
+
+def normal_divergence(px: Pixels, shape: Shape) -> None:
+    """That system couples the components only through their divergence, so one solve serves."""
+    px.store("t", _divergence(px, shape, "n"))
+
+
+def finish(px: Pixels, shape: Shape) -> None:
+    """``n`` from the solved divergence, then eq. 3.59 and the other multipliers."""
+    ratio = px.number(("theta", 3)) / px.number(("theta", 4))
+    cost = (px.number(("theta", 1)) + px.load("b1")) / px.number(("theta", 4))
+    p = [px.load(("p", a)) for a in shape.axes]
+    n = [px.load(("n", a)) + ratio * _slope(px, "t", a) for a in shape.axes]
+    wanted = [n[i] - px.load(("b4", a)) + cost * p[i] for i, a in enumerate(shape.axes)]
+    m = project(wanted, px.number("one"))
+    misalignment = length(p) - total(a * b for a, b in zip(m, p, strict=True))
+    px.store("b1", px.load("b1") + px.number(("theta", 1)) * misalignment)
+    for i, a in enumerate(shape.axes):
+        px.store(("n", a), n[i])
+        px.store(("m", a), m[i])
+        px.store(("b2", a), px.load(("b2", a)) + _slope(px, "u", a) - p[i])
+        px.store(("b4", a), px.load(("b4", a)) + m[i] - n[i])
+
+
+@cache
+def program(ndim: int) -> Program:
+    shape = Shape(ndim)
+    vectors = [(name, a) for name in ("p", "n", "m", "b2", "b4") for a in shape.axes]
+    numbers = ("one", *(("theta", i) for i in range(1, 5)), *(("1/h", a) for a in range(3)))
+    steps = (image_side, shrink, normal_side, normal_divergence, finish)
+    return Program(steps, shape, (("f", 0), "u", "t", "q", "b1", "b3", *vectors), numbers)

@@ -1,0 +1,28 @@
+"""The models. Each declares its fields, energy, help and solvers once."""
+
+from .base import Model
+from .curvature import TotalCurvature
+from .refined import BregmanTV, Hybrid
+from .second_order import BoundedHessian, HighOrderTV, TotalLaplace, TVHessian, TVLaplace
+from .texture import TVPackets
+from .total_variation import L1TV, TV, TVHilbert
+from .two_part import CEP2, TGV, InfConv
+
+_ALL: tuple[type[Model], ...] = (
+    Hybrid,
+    TV,
+    L1TV,
+    TVHilbert,
+    BregmanTV,
+    TVPackets,
+    HighOrderTV,
+    TotalLaplace,
+    BoundedHessian,
+    TVLaplace,
+    TVHessian,
+    TGV,
+    InfConv,
+    CEP2,
+    TotalCurvature,
+)
+MODELS = {model.name: model for model in _ALL}

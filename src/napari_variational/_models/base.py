@@ -1,0 +1,167 @@
+"""What a model declares. The API, the widgets, the command and recipes all read it from here."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import KW_ONLY, Field, dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
+
+from .. import _checks
+from .._kernels.stencil import Calculus
+from .._noise.description import Noise
+from .._solvers.driver import Start, minimise, tuned
+from .._solvers.energy import Energy, Norm
+from .._solvers.job import Frame, Settings, Solution, WarmStart
+from .._solvers.spectrum import Metric
+
+BOUNDARIES = ("reflect", "periodic")
+
+
+def weight_field(help: str, typical: float, *, kw_only: bool = False) -> Any:
+    """A weight that is automatic by default. The search for it starts at ``typical × σ``."""
+    return field(default=None, kw_only=kw_only, metadata={"help": help, "typical": typical})
+
+
+def option_field(
+    default: object, help: str, choices: Collection[str] = (), *, kw_only: bool = True
+) -> Any:
+    """A switch, or one of ``choices``."""
+    return field(default=default, kw_only=kw_only, metadata={"help": help, "choices": choices})
+
+
+def isotropic_field() -> Any:
+    return option_field(True, "Treat all directions alike. Off favours edges along the axes.")
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """The base of all models. Use it for type checks; the package's own models subclass it."""
+
+    name: ClassVar[str]
+    """What `denoise`, the command and recipes call the model."""
+    _title: ClassVar[str]
+    _good_for: ClassVar[str]
+    _solvers: ClassVar[Mapping[str, Start]]
+    _needs_noise: ClassVar[bool] = False
+    """Whether solving needs a description of the noise, beyond the weights."""
+    _is_gaussian: ClassVar[bool] = True
+    """Whether the data term is made for Gaussian noise, and weights grow with intensities."""
+    _is_costly: ClassVar[bool] = False
+    """Whether weights are searched on fewer pixels."""
+    _trade_off: ClassVar[dict[str, float]] = {"weight": -1.0, "second_weight": 1.5}
+    """A change in the logarithms of two weights that leaves the amount of smoothing as it is."""
+    _parts: ClassVar[tuple[str, str] | None] = None
+    """The names of the components."""
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            value = getattr(self, item.name)
+            if "typical" in item.metadata:
+                value = None if value is None else _checks.number(item.name, value, 0)
+            elif isinstance(item.default, bool):
+                value = _checks.flag(item.name, value)
+            else:
+                value = self._checked_option(item, value)
+            object.__setattr__(self, item.name, value)
+
+    def _checked_option(self, item: Field[Any], value: object) -> object:
+        return _checks.choice(item.name, value, item.metadata["choices"])
+
+    @property
+    def _weights(self) -> dict[str, float | None]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if "typical" in f.metadata}
+
+    @property
+    def _missing(self) -> list[str]:
+        """The weights that are automatic."""
+        return [name for name, value in self._weights.items() if value is None]
+
+    def _given(self, name: str = "weight") -> float:
+        value = self._weights[name]
+        assert value is not None, "Weights are chosen before solving."
+        return value
+
+    def _with(self, **weights: float) -> Self:
+        return replace(self, **weights)
+
+    def _typical(self, noise: Noise) -> dict[str, float]:
+        """Weights that suit a photograph with that much white noise."""
+        typical = {f.name: f.metadata["typical"] for f in fields(self) if "typical" in f.metadata}
+        return {name: factor * noise.sigma for name, factor in typical.items()}
+
+    def _by_rule(self, tv_weight: float, noise: Noise) -> dict[str, float]:
+        """The weights, where the thesis's rule gives anisotropic TV ``tv_weight``."""
+        return self._typical(replace(noise, sigma=tv_weight / 0.61))
+
+    def _stronger(self, strength: float, names: Collection[str]) -> Self:
+        """With the named weights multiplied by ``strength``."""
+        return self._with(**{name: strength * self._given(name) for name in names})
+
+    def _stand_in(self) -> Model:
+        """The model on which weights are searched."""
+        return self
+
+    def _adopt(self, found: Model, noise: Noise) -> dict[str, float]:
+        """This model's weights, given the weights that were found for its stand-in."""
+        return {name: found._given(name) for name in self._weights}
+
+    def _metric(self) -> Metric | None:
+        """The data term's weight on each frequency, unless it is 1."""
+        return None
+
+    def _obstacle_to_tiling(self) -> str | None:
+        """Why a pixel's result depends on the whole image, if it does."""
+        return None
+
+    def _reach(self, sigma: float, ndim: int) -> float:
+        """How many pixels away the data still changes a pixel's result by a trace of ``sigma``."""
+        return 8 + (18 if ndim == 3 else 26) * max(map(self._given, self._weights)) / sigma
+
+    def _alignment(self, ndim: int) -> int:
+        """A crop gives the whole image's result only if it starts at a multiple of this."""
+        return 1
+
+    def _bytes_per_pixel(self, ndim: int) -> int:
+        """The peak working memory of a solve in float32."""
+        return 4 * (4 + ndim)
+
+    @abstractmethod
+    def _solve(
+        self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None
+    ) -> Solution: ...
+
+
+@dataclass(frozen=True)
+class Convex(Model):
+    """A model that is a data term plus weighted norms."""
+
+    @abstractmethod
+    def _norms(self, d: Calculus) -> list[Norm]: ...
+
+    def _is_periodic(self) -> bool:
+        return False
+
+    def _solve(
+        self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None
+    ) -> Solution:
+        energy = Energy(
+            self._norms, self._is_periodic(), not self._is_gaussian, self._metric(), self._parts
+        )
+        return minimise(frame, energy, self._solvers.get(settings.solver, tuned), settings, warm)
+
+
+@dataclass(frozen=True)
+class WithBoundary(Model):
+    """A model of Lu et al. (2016), who let the image wrap around."""
+
+    _: KW_ONLY
+    boundary: str = option_field(
+        "reflect", "Periodic joins opposite borders, which lets one bleed into the other.", BOUNDARIES
+    )
+
+    def _is_periodic(self) -> bool:
+        return self.boundary == "periodic"
+
+    def _obstacle_to_tiling(self) -> str | None:
+        return "its periodic boundary joins opposite borders" if self._is_periodic() else None

@@ -1,0 +1,48 @@
+"""The one model that is not convex."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from .._noise.description import Noise
+from .._solvers.curvature import minimise_curvature
+from .._solvers.job import Frame, Settings, Solution, WarmStart
+from .._solvers.spectral import SplitBregman
+from .base import WithBoundary, weight_field
+
+
+@dataclass(frozen=True)
+class TotalCurvature(WithBoundary):
+    """``½‖u - f‖² + weight ‖div(∇u/|∇u|)‖₁`` (Lu et al. 2016).
+
+    Curvature does not grow with contrast, so the weight is in *squared* units of the image. The
+    result is a local minimiser; ``tol`` bounds the last steps, and not the distance to it.
+    """
+
+    weight: float | None = weight_field("How much to smooth, in the image's units squared.", 0.7)
+
+    name = "curvature"
+    _title = "Total curvature"
+    _good_for = "Flat objects whose contrast and corners must be kept."
+    _is_costly = True
+    _solvers: ClassVar = {"split-bregman": SplitBregman}
+
+    def _typical(self, noise: Noise) -> dict[str, float]:
+        return {"weight": super()._typical(noise)["weight"] * noise.sigma}
+
+    def _stronger(self, strength: float, names: Collection[str]) -> Self:
+        return super()._stronger(strength**2, names)
+
+    def _obstacle_to_tiling(self) -> str | None:
+        return "it is not convex, so neighbouring tiles could settle on different results"
+
+    def _reach(self, sigma: float, ndim: int) -> float:
+        return 8 + 26 * self._given() ** 0.5 / sigma
+
+    def _bytes_per_pixel(self, ndim: int) -> int:
+        return 64 + 20 * ndim
+
+    def _solve(
+        self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None
+    ) -> Solution:
+        return minimise_curvature(frame, self._given(), self._is_periodic(), settings)

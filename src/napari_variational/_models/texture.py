@@ -1,0 +1,94 @@
+"""Total variation for the cartoon, and wavelet packets for the texture that it leaves."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._noise.description import Noise
+from .._solvers.job import Frame, Settings, Solution, WarmStart
+from .._wavelets.packets import WAVELETS, Packets
+from .base import Model, isotropic_field, option_field, weight_field
+from .total_variation import TV
+
+_LEVELS = {1: 3, 2: 3, 3: 2}  # 64 packets, in a plane and in a volume.
+
+
+@dataclass(frozen=True)
+class TVPackets(Model):
+    """A TV cartoon, plus the texture that wavelet packets find in its residual.
+
+    ``method="shrink"`` soft-thresholds the packets at ``second_weight`` (Zhao 2010, section 4.4).
+    ``"rof"`` smooths each by TV with that weight (Jia, Zhao and Zhao 2009, section 6). Packets
+    are scaled so that white noise has the same σ in each as in the image. The components are
+    ``"cartoon"`` and ``"texture"``.
+    """
+
+    method: str = option_field(
+        "shrink", "Threshold the packets, or smooth each by TV.", ("shrink", "rof"), kw_only=False
+    )
+    wavelet: str = option_field("jz10", "The packets' wavelet.", WAVELETS, kw_only=False)
+    weight: float | None = weight_field("The cartoon's TV weight.", 0.95, kw_only=True)
+    second_weight: float | None = weight_field(
+        "Texture weaker than this is left out.", 1.8, kw_only=True
+    )
+    isotropic: bool = isotropic_field()
+
+    name = "tv-packets"
+    _title = "TV with wavelet packets"
+    _good_for = "Stripes, weaves and other regular texture that total variation wipes out."
+    _is_costly = True
+    _trade_off: ClassVar = {"weight": 1.0, "second_weight": -0.6}
+    _parts = ("cartoon", "texture")
+    _solvers: ClassVar = TV._solvers
+
+    def _reach(self, sigma: float, ndim: int) -> float:
+        tv = TV(self._given())._reach(sigma, ndim)
+        return tv + (2 if self.method == "shrink" else 8) * 2 ** _LEVELS[ndim]
+
+    def _alignment(self, ndim: int) -> int:
+        return 1 << _LEVELS[ndim]
+
+    def _bytes_per_pixel(self, ndim: int) -> int:
+        return super()._bytes_per_pixel(ndim) + 40
+
+    def _solve(
+        self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None
+    ) -> Solution:
+        cartoon = TV(self._given(), isotropic=self.isotropic)._solve(
+            frame, None, settings.part(0, 0.5), warm
+        )
+        with np.errstate(invalid="ignore"):  # Masked pixels may be infinite.
+            residual = frame.with_data(frame.data - cartoon.image).filled().data
+        levels = _LEVELS[max(1, sum(size > 1 for size in frame.shape))]
+        packets = Packets(residual.shape, self.wavelet, [0, *[levels] * len(frame.shape)])
+        gains = packets.noise()
+        bands = Frame(packets.analyse(residual) / gains, frame.spacing)
+        kept = self._texture_in(bands, packets, settings.part(0.5, 1))
+        texture = packets.synthesise(kept.image * gains)
+        return Solution(
+            cartoon.image + texture,
+            dict(zip(self._parts, (cartoon.image, texture), strict=True)),
+            cartoon.converged and kept.converged,
+            cartoon.iterations + kept.iterations,
+        )
+
+    def _texture_in(self, bands: Frame, packets: Packets, settings: Settings) -> Solution:
+        level = self._given("second_weight")
+        if self.method == "shrink":  # Colour samples are kept or dropped together.
+            size = np.sqrt(np.mean(np.square(bands.data, dtype=np.float64), axis=0))
+            share = np.maximum(size - level, 0) / np.where(size > 0, size, 1)
+            return Solution(bands.data * share.astype(bands.data.dtype))
+        # A masked line between the packets makes 64 problems one.
+        places = [
+            np.arange(sum(sizes)) + np.repeat(np.arange(len(sizes)), sizes)
+            for sizes in packets.sizes[1:]
+        ]
+        inside = np.ix_(*places)
+        valid = np.zeros([along[-1] + 1 for along in places], bool)
+        mosaic = np.zeros((len(bands.data), *valid.shape), bands.data.dtype)
+        valid[inside], mosaic[:, *inside] = True, bands.data
+        tv = TV(level, isotropic=self.isotropic)
+        solution = tv._solve(Frame(mosaic, bands.spacing, valid), None, settings)
+        solution.image = solution.image[:, *inside]
+        return solution

@@ -1,0 +1,1 @@
+"""What the noise is: its description, its estimation, and how to make it Gaussian."""

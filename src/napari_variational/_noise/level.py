@@ -1,0 +1,109 @@
+"""The variance of the noise at each intensity, and the line through it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .patches import SIZE, Patches
+
+_ROW, _COLUMN = np.divmod(np.arange(SIZE * SIZE), SIZE)
+RADIUS = np.hypot(_ROW, _COLUMN)
+"""The frequency of each coefficient, in half periods per patch."""
+
+_SMALLEST_BIN = 24
+_MOST_BINS = 16
+
+
+class Curve(NamedTuple):
+    """The noise in bins of similar intensity."""
+
+    intensity: np.ndarray
+    variance: np.ndarray
+    support: np.ndarray
+    """The coefficients behind each variance."""
+    share: np.ndarray
+    """The fraction of the image in each bin."""
+
+
+class Line(NamedTuple):
+    gain: float
+    offset: float
+
+    def at(self, intensity: np.ndarray) -> np.ndarray:
+        return self.gain * intensity + self.offset
+
+
+def _bins(mean: np.ndarray) -> list[np.ndarray]:
+    """Bins of equal count, split again at equal widths so that a few bright patches get theirs."""
+    order = np.argsort(mean, kind="stable")
+    ordered, count = mean[order], int(np.clip(len(mean) // (6 * _SMALLEST_BIN), 3, _MOST_BINS))
+    # The odd fractions keep an edge off the means of whole-numbered data, where rounding decides.
+    even = ordered[0] + np.ptp(ordered) * (np.arange(1, count) + 1e-3 * np.pi) / count
+    cuts = {*np.searchsorted(ordered, even), *(np.arange(1, count) * len(mean) // count)}
+    kept = [0]
+    for cut in sorted(cuts):
+        if min(cut - kept[-1], len(mean) - cut) >= _SMALLEST_BIN:
+            kept.append(int(cut))
+    return np.split(order, kept[1:])
+
+
+def measure(patches: Patches, rows: np.ndarray, spectrum: np.ndarray) -> tuple[Curve, np.ndarray]:
+    """The variance in each bin, and the flat patches that it was read from.
+
+    Coarse coefficients tell whether a patch is flat, and fine ones give the variance. Since the
+    two are independent, choosing the flattest patches does not choose the weakest noise.
+    """
+    power = patches.coefficients[rows] ** 2 / spectrum
+    audible = spectrum > 0.15
+    border = np.quantile(RADIUS[audible], 0.55)
+    fine, coarse = audible & (RADIUS > border), (RADIUS <= border) & (RADIUS > 1)
+    finest = fine & (RADIUS >= np.median(RADIUS[fine]))
+    noise, structure, top = (power[:, band].mean(axis=1) for band in (fine, coarse, finest))
+    mean = patches.mean[rows]
+    points, flat = [], []
+    for members in _bins(mean):
+        members = members[np.argsort(structure[members], kind="stable")]
+        chosen = members[: max(len(members) // 8, 8)]
+        for _ in range(2):  # Admit every patch that is no rougher than noise of that level.
+            limit = 1.15 * noise[chosen].mean()
+            chosen = members[: max(len(chosen), np.searchsorted(structure[members], limit))]
+        variance, support = noise[chosen].mean(), len(chosen) * np.count_nonzero(fine)
+        # Noise is as strong in the finest coefficients as in the fine ones, and structure is not.
+        purity = top[chosen].mean() / max(variance, 1e-300)
+        if purity < 1 - 2 * np.sqrt(2 * patches.overlap / support):
+            variance, support = top[chosen].mean(), support * purity**6 / 2
+        points.append((mean[chosen].mean(), variance, support, len(members) / len(rows)))
+        flat.append(rows[chosen])
+    return Curve(*np.array(points).T), np.concatenate(flat)
+
+
+def fit(curve: Curve, overlap: float, sloped: bool) -> tuple[Line, float]:
+    """A robust fit with errors in proportion to the variance, and the error of its gain."""
+    centre = float(curve.intensity @ curve.share)
+    width = float(np.ptp(curve.intensity)) or 1.0
+    design = np.stack([np.ones_like(curve.intensity), (curve.intensity - centre) / width], axis=1)
+    design = design[:, : 1 + sloped]
+    typical = float(curve.variance @ curve.share)
+    # Even a full bin is only so reliable: no detector is exactly linear.
+    relative = np.sqrt(2 * overlap / np.maximum(curve.support, 1e-9) + 0.03**2)
+    expected, trust = curve.variance, np.ones_like(relative)
+    for _ in range(12):
+        error = relative * (np.maximum(expected, 0) + 0.03 * typical)
+        scaled = design * (trust / error)[:, None]
+        solution = np.linalg.lstsq(scaled, curve.variance * trust / error, rcond=None)[0]
+        expected = design @ solution
+        trust = (1 + ((curve.variance - expected) / (2.5 * error)) ** 2) ** -0.5
+    if not sloped:
+        return Line(0.0, float(solution[0])), 0.0
+    gain = float(solution[1]) / width
+    uncertainty = float(np.sqrt(np.linalg.pinv(scaled.T @ scaled)[1, 1])) / width
+    return Line(gain, float(solution[0]) - gain * centre), uncertainty
+
+
+def is_shot_noise(curve: Curve, line: Line, uncertainty: float, correlated: bool) -> bool:
+    """Whether the variance rises with intensity, beyond doubt and by enough to matter.
+
+    Texture often follows brightness, and is harder to tell from noise that is correlated.
+    """
+    dark, bright = line.at(curve.intensity[[0, -1]])
+    return bool(line.gain > 4 * uncertainty and bright > (2.5 if correlated else 1.4) * dark)

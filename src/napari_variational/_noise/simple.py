@@ -1,0 +1,46 @@
+"""Two classic estimates of σ for white Gaussian noise."""
+
+import numpy as np
+import pywt
+from scipy import ndimage
+
+from .._solvers.job import Frame
+
+_QUARTILE = 0.6744897501960817  # The median of |x| for a standard normal x.
+
+
+def _with_gaps(frame: Frame) -> np.ndarray:
+    """The data, with NaN at masked pixels and at padding: flat areas at the lowest or highest value."""
+    data = frame.data.astype(np.float64)
+    if frame.valid is not None:
+        data[:, ~frame.valid] = np.nan
+    box = np.ones([1, *(min(size, 5) for size in frame.shape)], bool)
+    for extreme in (np.nanmin(data), np.nanmax(data)):
+        hit = data == extreme
+        if np.count_nonzero(hit) >= box.size:
+            data[ndimage.binary_opening(hit, box)] = np.nan
+    return data
+
+
+def _median_size(parts: list[np.ndarray]) -> float:
+    sizes = np.abs(np.concatenate([part[np.isfinite(part)] for part in parts] or [np.empty(0)]))
+    return float(np.median(sizes)) if sizes.size else 0.0
+
+
+def by_differences(frames: list[Frame]) -> float:
+    """1.0482 times the median difference between neighbours (Zhao 2010, section 2.7)."""
+    images = [_with_gaps(frame) for frame in frames]
+    differences = [np.diff(data, axis=axis) for data in images for axis in range(1, data.ndim)]
+    return _median_size(differences) / (_QUARTILE * np.sqrt(2))
+
+
+def by_wavelet(frames: list[Frame]) -> float:
+    """The median size of the finest diagonal wavelet coefficients (Donoho and Johnstone 1994)."""
+    details = []
+    for data in map(_with_gaps, frames):
+        axes = [axis for axis in range(1, data.ndim) if data.shape[axis] >= 4]
+        for axis in axes:  # The ends see the extension beyond the border, and are left out.
+            data = np.moveaxis(np.moveaxis(pywt.dwt(data, "db2", axis=axis)[1], axis, 0)[1:-1], 0, axis)
+        details += [data] if axes else []
+    enough = sum(np.count_nonzero(np.isfinite(detail)) for detail in details) >= 50
+    return _median_size(details) / _QUARTILE if enough else by_differences(frames)

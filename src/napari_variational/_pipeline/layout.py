@@ -1,0 +1,196 @@
+"""Checks an image, and says which of its axes are smoothed together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._solvers.job import Frame
+
+Array = Any
+"""Anything with a shape, a dtype and numpy's slicing: numpy, memory-mapped, dask or zarr."""
+Index = tuple[int | slice, ...]
+
+SPATIAL = "ZYX"
+_DEFAULT_AXES = {1: "X", 2: "YX", 3: "ZYX", 4: "TZYX", 5: "TCZYX"}
+
+
+def as_array(image: object, name: str = "image") -> Array:
+    """``image`` as an array of real numbers, without reading a lazy one."""
+    is_lazy = all(hasattr(image, a) for a in ("shape", "chunks", "__getitem__"))
+    if is_lazy and isinstance(getattr(image, "dtype", None), np.dtype) and not hasattr(image, "dims"):
+        array: Array = image
+    else:
+        try:
+            array = np.asarray(image)
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"{name} is not an array of numbers: {error}") from None
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex ({array.dtype}). Pass its magnitude or its real part.")
+    if array.dtype.kind not in "biuf":
+        what = type(image).__name__ if array.ndim == 0 else f"an array of {array.dtype}"
+        raise TypeError(f"{name} must be an array of real numbers, but is {what}. Read files first.")
+    if array.ndim == 0:
+        raise ValueError(f"{name} is a single number. Pass an array with at least one axis.")
+    if not all(size > 0 for size in array.shape):
+        raise ValueError(f"{name} is empty: its shape is {array.shape}. Pass at least one pixel.")
+    return array
+
+
+def default_axes(shape: Sequence[int]) -> str:
+    """The roles that an array's axes have unless they are named. RGB is guessed as napari does."""
+    is_rgb = len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) > 30
+    if len(shape) - is_rgb not in _DEFAULT_AXES:
+        raise ValueError(f"image has {len(shape)} axes, too many to guess. Name them with axes=.")
+    return _DEFAULT_AXES[len(shape) - is_rgb] + "S" * is_rgb
+
+
+def checked_axes(axes: object, ndim: int | None = None) -> str:
+    if not isinstance(axes, str):
+        raise TypeError(f'axes must be a string such as "ZYX", but is {axes!r}.')
+    letters = axes.upper()
+    if ndim is not None and len(letters) != ndim:
+        raise ValueError(f"axes is {axes!r}, but the image has {ndim} axes. Give a letter for each.")
+    if set(letters) - set("TCZYXS") or any(letters.count(letter) > 1 for letter in "CZYXS"):
+        raise ValueError(f"axes is {axes!r}. Use T, C, Z, Y, X and S; only T may be repeated.")
+    if not set(letters) & set(SPATIAL):
+        raise ValueError(f"axes is {axes!r}, with nothing to smooth along. Include Z, Y or X.")
+    return letters
+
+
+def checked_spacing(spacing: object, axes: str) -> tuple[float, ...]:
+    """``spacing`` relative to its smallest number."""
+    names = [letter for letter in axes if letter in SPATIAL]
+    steps = (1.0,) * len(names) if spacing is None else _checks.numbers("spacing", spacing, 0, above=True)
+    if len(steps) != len(names):
+        raise ValueError(
+            f"spacing has {len(steps)} numbers, but axes {axes!r} need {len(names)}. "
+            f"Give one for each of {', '.join(names)}."
+        )
+    # Rounded, so that the unit of length cannot show in the last digit.
+    return tuple(float(f"{step / min(steps):.10g}") for step in steps)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The roles of an array's axes."""
+
+    shape: tuple[int, ...]
+    axes: str
+    spacing: tuple[float, ...]
+
+    @classmethod
+    def of(cls, shape: Sequence[int], axes: str | None, spacing: object) -> Layout:
+        letters = default_axes(shape) if axes is None else checked_axes(axes, len(shape))
+        if "S" in letters and shape[letters.index("S")] > 4:
+            raise ValueError(
+                f"axes is {letters!r}, but the S axis has {shape[letters.index('S')]} entries. "
+                "S is for RGB or RGBA samples; call other channels C."
+            )
+        return cls(tuple(shape), letters, checked_spacing(spacing, letters))
+
+    @property
+    def spatial(self) -> list[int]:
+        return [axis for axis, letter in enumerate(self.axes) if letter in SPATIAL]
+
+    @property
+    def frame_shape(self) -> tuple[int, ...]:
+        return tuple(self.shape[axis] for axis in self.spatial)
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes along which pixels have neighbours."""
+        return max(1, sum(size > 1 for size in self.frame_shape))
+
+    def size(self, letter: str) -> int:
+        return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+    @property
+    def samples(self) -> int:
+        """The colour samples that are smoothed. A fourth is alpha."""
+        return min(self.size("S"), 3)
+
+    def indices(self, channel: int) -> Iterator[Index]:
+        """The index of each frame of a channel."""
+        fixed: dict[str, int | slice] = {"C": channel, "S": slice(self.samples)}
+        options = (
+            range(size) if letter == "T" else [fixed.get(letter, slice(None))]
+            for size, letter in zip(self.shape, self.axes, strict=True)
+        )
+        return product(*options)
+
+    def within(self, index: Index, box: Sequence[slice]) -> Index:
+        """A frame's index, narrowed to a box along the spatial axes."""
+        parts = iter(box)
+        return tuple(next(parts) if a in SPATIAL else i for a, i in zip(self.axes, index, strict=True))
+
+    def samples_first(self, part: np.ndarray) -> np.ndarray:
+        """A view of ``array[index]`` in a frame's order of axes."""
+        kept = [letter for letter in self.axes if letter in SPATIAL + "S"]
+        return np.moveaxis(part, kept.index("S"), 0) if "S" in kept else part[None]
+
+
+@dataclass(frozen=True)
+class Source:
+    """An image with its layout and mask."""
+
+    array: Array
+    layout: Layout
+    mask: Array | None
+    """Of the array's shape."""
+
+    @classmethod
+    def of(cls, image: object, axes: str | None, spacing: object, mask: object) -> Source:
+        array = as_array(image)
+        layout = Layout.of(array.shape, axes, spacing)
+        valid = None if mask is None else _checked_mask(mask, layout)
+        if np.ma.is_masked(image):
+            present = ~np.ma.getmaskarray(image)  # type: ignore[arg-type]
+            valid = present if valid is None else valid & present
+        return cls(array, layout, valid)
+
+    def frame(self, index: Index) -> Frame | None:
+        """Read one frame, or a box of it. None if it has no valid pixel."""
+        data = self.layout.samples_first(np.asarray(self.array[index]))
+        if data.dtype.kind == "b":
+            data = data.view(np.uint8)
+        valid = None
+        if data.dtype.kind == "f" and not (np.isfinite(data.min()) and np.isfinite(data.max())):
+            valid = np.isfinite(data).all(axis=0)
+        if self.mask is not None:
+            given = self.layout.samples_first(np.asarray(self.mask[index])).all(axis=0)
+            valid = given if valid is None else valid & given
+        if valid is not None and not valid.any():
+            return None
+        return Frame(data, self.layout.spacing, None if valid is None or valid.all() else valid)
+
+
+def nothing_valid() -> ValueError:
+    return ValueError(
+        "image has no valid pixel: all are NaN, infinite or outside the mask. "
+        "The mask must be True where the data is valid."
+    )
+
+
+def _checked_mask(mask: object, layout: Layout) -> Array:
+    valid = as_array(mask, "mask")
+    if valid.dtype != bool:
+        raise TypeError(f"mask has type {valid.dtype}. Give booleans, such as mask > 0.")
+    if valid.shape == layout.shape:
+        return valid
+    # Axes that are not spatial may be left out: all of them, or the colours and leading ones.
+    colourless = [axis for axis, letter in enumerate(layout.axes) if letter != "S"]
+    for kept in (layout.spatial, colourless[-valid.ndim :], range(len(layout.shape))[-valid.ndim :]):
+        sizes = [layout.shape[axis] for axis in kept]
+        if len(sizes) == valid.ndim and all(m in (1, n) for m, n in zip(valid.shape, sizes, strict=True)):
+            spread = tuple(slice(None) if axis in kept else None for axis in range(len(layout.shape)))
+            return np.broadcast_to(valid[spread], layout.shape)
+    raise ValueError(
+        f"mask has shape {valid.shape}, which does not fit the image's {layout.shape}. "
+        f"Give that shape, or the spatial shape {layout.frame_shape}."
+    )

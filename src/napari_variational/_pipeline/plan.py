@@ -1,0 +1,235 @@
+"""Turns a request with gaps into a recipe: estimates the noise, then chooses the weights."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+
+from .. import _checks
+from .._kernels.threads import available_cores
+from .._models import MODELS, Hybrid, Model
+from .._noise import impulses
+from .._noise.description import KINDS, Noise, permuted
+from .._noise.estimate import Estimate, estimate
+from .._noise.stabilise import stabilise
+from .._selection.choose import RULES, Selection, check_rule
+from .._solvers.job import DEFAULT_TOL, Frame, Settings
+from . import sampling
+from .layout import SPATIAL, Source, as_array, nothing_valid
+from .recipe import Recipe, check_solver, checked_dtype
+
+ModelLike = str | Model | Recipe
+NoiseLike = str | float | Noise | Sequence[str | float | Noise]
+Progress = Callable[[float], object]
+
+_SEARCH_PIXELS = {False: 270_000, True: 70_000}  # By whether the model is costly.
+
+
+def settings_for(workers: int | None, progress: Progress | None) -> Settings:
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the fraction done, but is {progress!r}.")
+    threads = available_cores() if workers is None else _checks.count("workers", workers)
+    if progress is None:
+        return Settings(workers=threads)
+    lock, furthest = threading.Lock(), [0.0]
+
+    def report(fraction: float) -> None:
+        """Threads finish out of order, but the caller sees one call at a time, never going back."""
+        with lock:
+            furthest[0] = min(max(furthest[0], float(fraction)), 1.0)
+            progress(furthest[0])
+
+    return Settings(workers=threads, progress=report)
+
+
+def as_model(model: object) -> Model:
+    """The model that a name stands for. ``"auto"`` is the hybrid: the noise decides the rest."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, type) and issubclass(model, Model):
+        raise TypeError(f"model is the class {model.__name__}. Call it: {model.__name__}().")
+    return MODELS.get(_checks.choice("model", model, ("auto", *MODELS)), Hybrid)()
+
+
+def open_source(
+    image: object, model: object, axes: str | None, spacing: object, mask: object
+) -> Source:
+    """The image with its layout. A recipe supplies the axes and spacing that are not given."""
+    if isinstance(model, Recipe):
+        array = as_array(image)
+        axes = _axes_from(model, array.shape) if axes is None else axes
+        if spacing is None and isinstance(axes, str):
+            steps = dict(zip([a for a in model.axes if a in SPATIAL], model.spacing, strict=True))
+            spacing = [steps.get(letter, 1.0) for letter in axes.upper() if letter in SPATIAL]
+    return Source.of(image, axes, spacing, mask)
+
+
+def _axes_from(recipe: Recipe, shape: tuple[int, ...]) -> str:
+    """The recipe's axes, with leading ones added as time points or dropped."""
+    extra = len(shape) - len(recipe.axes)
+    if extra < 0 and "C" in recipe.axes[:-extra] and len(recipe.models) > 1:
+        raise ValueError(
+            f"The recipe is for axes {recipe.axes!r} with {len(recipe.models)} channels, but the "
+            f"image has shape {shape}. Name its axes with axes=."
+        )
+    axes = "T" * extra + recipe.axes[max(-extra, 0) :]
+    is_rgb = extra > 0 and "S" not in axes and shape[-1] in (3, 4)
+    return axes[1:] + "S" if is_rgb else axes
+
+
+class Channel:
+    """One channel's samples, drawn when first needed."""
+
+    def __init__(self, source: Source, index: int, settings: Settings) -> None:
+        self._source, self._index, self.settings = source, index, settings
+
+    @cached_property
+    def samples(self) -> sampling.Samples:
+        return sampling.draw(self._source, self._index, self.settings.progress)
+
+    def estimate(self, kind: str, method: str = "auto") -> Estimate:
+        if not self.samples.frames:
+            return Estimate(Noise("gaussian", 0))
+        found = estimate(self.samples.frames, kind, method)
+        return found._replace(noise=permuted(found.noise, np.argsort(self.samples.order).tolist()))
+
+    def noise_for(self, model: Model, asked: str | float | Noise) -> Noise | None:
+        """The noise to allow for. With a given weight, the data stays as it is unless asked."""
+        is_given = len(model._missing) < len(model._weights)
+        if is_given and asked == "auto" and not model._missing and not model._needs_noise:
+            return None
+        if isinstance(asked, str):
+            noise = self.estimate("gaussian" if is_given and asked == "auto" else asked).noise
+        else:
+            noise = asked if isinstance(asked, Noise) else Noise("gaussian", asked)
+        if is_given and not noise.gain:
+            return replace(noise, kind="gaussian", impulse_density=0.0, impulse_values=())
+        return noise
+
+    def selection(self, model: Model, rule: str, noise: Noise) -> Selection:
+        stand_in = model._stand_in()
+        frames = sampling.thin(self.samples.frames, _SEARCH_PIXELS[stand_in._is_costly])
+        noise = permuted(noise, self.samples.order) if frames else replace(noise, sigma=0, gain=0)
+        frames = [prepared(frame, model, noise)[1] for frame in frames]
+        return Selection(model, rule, frames, noise, self.settings)
+
+
+def prepared(frame: Frame, model: Model, noise: Noise | None) -> tuple[Frame, Frame]:
+    """The frame without impulses, and that with Gaussian noise, for a model that expects it."""
+    if noise is None or not model._is_gaussian:
+        return frame, frame
+    if noise.impulse_density:
+        frame = impulses.remove(frame, noise)
+    return frame, stabilise(frame, noise) if noise.gain else frame
+
+
+def channels(source: Source, settings: Settings) -> Iterator[Channel]:
+    count = source.layout.size("C")
+    return (Channel(source, c, settings.part(c / count, (c + 1) / count)) for c in range(count))
+
+
+def with_data(source: Source, settings: Settings) -> list[Channel]:
+    """The channels, of which at least one must have a valid pixel."""
+    drawn = list(channels(source, settings))
+    if not any(channel.samples.frames for channel in drawn):
+        raise nothing_valid()
+    return drawn
+
+
+def noise_per_channel(noise: object, source: Source) -> list[str | float | Noise]:
+    count, ndim = source.layout.size("C"), len(source.layout.spatial)
+    items = list(noise) if isinstance(noise, list | tuple) else [noise] * count
+    if len(items) != count:
+        raise ValueError(f"noise has {len(items)} entries for {count} channels. Give one, or one each.")
+    for item in items:
+        if isinstance(item, Real):
+            _checks.number("noise", item, 0)
+        elif not isinstance(item, Noise):
+            _checks.choice("noise (a σ, a Noise or a kind)", item, ("auto", *KINDS))
+        elif len(item.correlation) not in (0, ndim):
+            raise ValueError(
+                f"noise has a correlation for {len(item.correlation)} axes, but the image has "
+                f"{ndim} spatial axes. Estimate it with the same axes."
+            )
+    return items
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The arguments of `denoise` that decide the recipe."""
+
+    model: ModelLike = "auto"
+    noise: NoiseLike = "auto"
+    select: str = "auto"
+    strength: float = 1.0
+    solver: str = "auto"
+    tol: float | None = None
+    max_iter: int | None = None
+    dtype: object = None
+
+    def share_of_time(self, source: Source) -> float:
+        """Roughly how much of a run goes into finding the recipe."""
+        if isinstance(self.model, Recipe) or not as_model(self.model)._missing:
+            return 0.0
+        return 0.7 * min(1.0, sampling.NOISE_PIXELS * source.layout.size("C") / source.array.size)
+
+    def check(self) -> None:
+        """Refuse bad arguments before any work is done."""
+        _checks.choice("select", self.select, RULES)
+        _checks.number("strength", self.strength, 0, above=True)
+        _checks.number("tol", DEFAULT_TOL if self.tol is None else self.tol, 0, above=True)
+        _checks.count("max_iter", 1 if self.max_iter is None else self.max_iter)
+        checked_dtype(self.dtype)
+        if isinstance(self.model, Recipe):
+            if self.select != "auto" or not (isinstance(self.noise, str) and self.noise == "auto"):
+                raise ValueError("A recipe has its noise and weights. Leave out noise and select.")
+        else:
+            check_solver(as_model(self.model), self.solver)
+            check_rule(as_model(self.model), self.select)
+
+    def recipe(self, source: Source, settings: Settings) -> Recipe:
+        """Estimate whatever is missing."""
+        self.check()
+        layout = source.layout
+        base = self._replayed(source) if isinstance(self.model, Recipe) else self._chosen(source, settings)
+        given = {"tol": self.tol, "max_iter": self.max_iter, "dtype": self.dtype}
+        changes = {name: value for name, value in given.items() if value is not None}
+        solver = base.solver if self.solver == "auto" else self.solver
+        return replace(base, axes=layout.axes, spacing=layout.spacing, solver=solver, **changes)  # type: ignore[arg-type]
+
+    def _replayed(self, source: Source) -> Recipe:
+        recipe, layout = self.model, source.layout
+        assert isinstance(recipe, Recipe)
+        if len(recipe.models) not in (1, layout.size("C")):
+            raise ValueError(
+                f"The recipe has {len(recipe.models)} channels, but the image has "
+                f"{layout.size('C')} with axes {layout.axes!r}. Check the axes, or make a new recipe."
+            )
+        old, new = ([a for a in axes if a in SPATIAL] for axes in (recipe.axes, layout.axes))
+
+        def on_new_axes(noise: Noise | None) -> Noise | None:
+            if noise is None:
+                return None
+            along = dict(zip(old, noise.correlation, strict=False))
+            return replace(noise, correlation=tuple(along.get(letter, ()) for letter in new))
+
+        models = tuple(model._stronger(self.strength, model._weights) for model in recipe.models)
+        return replace(recipe, models=models, noises=tuple(map(on_new_axes, recipe.noises)))
+
+    def _chosen(self, source: Source, settings: Settings) -> Recipe:
+        model, layout = as_model(self.model), source.layout
+        models, noises = [], []
+        asked = noise_per_channel(self.noise, source)
+        for channel, wish in zip(channels(source, settings), asked, strict=True):
+            noise, chosen = channel.noise_for(model, wish), model
+            if model._missing:
+                assert noise is not None
+                chosen = channel.selection(model, self.select, noise).choose()
+            models.append(chosen._stronger(self.strength, model._missing))
+            noises.append(noise)
+        return Recipe(tuple(models), tuple(noises), axes=layout.axes, spacing=layout.spacing)

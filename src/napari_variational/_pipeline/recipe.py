@@ -1,0 +1,184 @@
+"""Everything that was chosen for a run, and its JSON form."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import KW_ONLY, asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._atomic import whole_or_nothing
+from .._models import MODELS, Model
+from .._noise.description import Noise
+from .._solvers.job import DEFAULT_MAX_ITER, DEFAULT_TOL
+from .layout import checked_axes, checked_spacing
+
+FORMAT = "napari-variational recipe"
+VERSION = 1
+
+_LARGEST_FILE = 1 << 24
+
+
+def check_solver(model: Model, solver: object) -> str:
+    return _checks.choice(f"solver (for {model.name})", solver, ("auto", *model._solvers))
+
+
+def checked_dtype(dtype: object) -> str | None:
+    """``dtype`` as None, ``"same"`` or the name of a real type."""
+    if dtype is None or (isinstance(dtype, str) and dtype == "same"):
+        return dtype
+    try:
+        named = np.dtype(dtype)  # type: ignore[call-overload]
+    except (TypeError, ValueError, SyntaxError):
+        named = np.dtype(object)
+    if named.kind not in "iuf":
+        raise ValueError(f'dtype is {dtype!r}. Give "same", or a real type such as "float32".')
+    return str(named.name)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that was chosen for a run. Pass it as the model to repeat the run.
+
+    Attributes
+    ----------
+    models
+        For each channel, its model with every weight. A single one serves all channels.
+    noises
+        For each channel, the noise that was allowed for, or None if none was needed.
+    axes, spacing, solver, tol, max_iter, dtype
+        As in `denoise`. A mask is not part of a recipe.
+    """
+
+    models: tuple[Model, ...]
+    noises: tuple[Noise | None, ...]
+    _: KW_ONLY
+    axes: str
+    spacing: tuple[float, ...]
+    solver: str = "auto"
+    tol: float = DEFAULT_TOL
+    max_iter: int = DEFAULT_MAX_ITER
+    dtype: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.models or len(self.models) != len(self.noises):
+            raise ValueError("A recipe needs a model and a noise, or None, for each channel.")
+        for model, noise in zip(self.models, self.noises, strict=True):
+            if model._missing:
+                raise ValueError(f"{model.name} has no {model._missing[0]}. A recipe needs them all.")
+            if model._needs_noise and noise is None:
+                raise ValueError(f"{model.name} has no noise. Its recipe needs one.")
+            check_solver(model, self.solver)
+        axes = checked_axes(self.axes)
+        checked = {
+            "models": tuple(self.models),
+            "noises": tuple(self.noises),
+            "axes": axes,
+            "spacing": checked_spacing(self.spacing, axes),
+            "tol": _checks.number("tol", self.tol, 0, above=True),
+            "max_iter": _checks.count("max_iter", self.max_iter),
+            "dtype": checked_dtype(self.dtype),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def _channel(self, index: int) -> tuple[Model, Noise | None]:
+        index %= len(self.models)
+        return self.models[index], self.noises[index]
+
+    def to_json(self) -> str:
+        """The recipe as readable JSON. Numbers keep every digit."""
+        channels = [
+            {"model": {"name": model.name, **asdict(model)}, "noise": noise and asdict(noise)}
+            for model, noise in zip(self.models, self.noises, strict=True)
+        ]
+        settings = {name: getattr(self, name) for name in _SETTINGS}
+        document = {"format": FORMAT, "version": VERSION, **settings, "channels": channels}
+        return json.dumps(document, indent=2) + "\n"
+
+    @classmethod
+    def from_json(cls, text: str) -> Recipe:
+        """Read what `to_json` wrote. Anything damaged, or newer, raises ``ValueError``."""
+        try:
+            document = json.loads(text.lstrip("\ufeff"), object_pairs_hook=_without_repeats)
+            return _parsed(document)
+        except json.JSONDecodeError as error:
+            problem = f"it is not valid JSON at line {error.lineno}: {error.msg}."
+        except (TypeError, ValueError, RecursionError, OverflowError) as error:
+            problem = str(error)
+        raise ValueError(f"The recipe cannot be read: {problem}")
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the recipe to a file. A different file of that name needs ``overwrite=True``."""
+        target, content = Path(path), self.to_json().encode()
+        if not overwrite and target.exists() and not (target.is_file() and target.read_bytes() == content):
+            raise FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
+        with whole_or_nothing(target, overwrite=True) as draft:
+            draft.write_bytes(content)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Recipe:
+        """Read a recipe file in UTF-8, UTF-16 or UTF-32."""
+        with open(path, "rb") as file:
+            content = file.read(_LARGEST_FILE)
+        try:
+            return cls.from_json(content.decode(json.detect_encoding(content), "replace"))
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+
+_SETTINGS = [item.name for item in fields(Recipe) if item.kw_only]
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if len(set(names)) < len(names):
+        raise ValueError(f'"{max(names, key=names.count)}" is given twice. Remove one.')
+    return dict(pairs)
+
+
+def _entries(what: str, value: object, required: list[str], optional: list[str]) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError(f"{what} must be a {{…}} block, but is {value!r:.60}.")
+    if missing := [name for name in required if name not in value]:
+        raise ValueError(f'{what} lacks "{missing[0]}". Add it, or save the recipe again.')
+    if unknown := [name for name in value if name not in required + optional]:
+        known = ", ".join(dict.fromkeys(required + optional))
+        raise ValueError(f'{what} has the unknown entry "{unknown[0]}". Known are: {known}.')
+    return value
+
+
+def _parsed(document: object) -> Recipe:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f'it lacks "format": "{FORMAT}". Choose a file saved as a recipe.')
+    version = _checks.count("version", document.get("version"))
+    if version > VERSION:
+        raise ValueError(
+            f"it has format version {version}, newer than the {VERSION} that this release reads. "
+            "Upgrade napari-variational."
+        )
+    _entries("it", document, ["format", "version", "axes", "spacing", "channels"], _SETTINGS)
+    if not isinstance(document["channels"], list):
+        raise ValueError('"channels" must be a list, with a block for each channel.')
+    channels = [_entries("a channel", c, ["model", "noise"], []) for c in document["channels"]]
+    return Recipe(
+        tuple(_model(channel["model"]) for channel in channels),
+        tuple(_noise(channel["noise"]) for channel in channels),
+        **{name: document[name] for name in _SETTINGS if name in document},
+    )
+
+
+def _model(block: object) -> Model:
+    name = block.get("name") if isinstance(block, dict) else block
+    kind = MODELS[_checks.choice("the model's name", name, MODELS)]
+    entries = _entries("the model", block, ["name"], [item.name for item in fields(kind)])
+    return kind(**{key: value for key, value in entries.items() if key != "name"})
+
+
+def _noise(block: object) -> Noise | None:
+    names = [item.name for item in fields(Noise)]
+    return None if block is None else Noise(**_entries("the noise", block, ["kind", "sigma"], names))

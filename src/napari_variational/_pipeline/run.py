@@ -1,0 +1,168 @@
+"""Applies a recipe to frames, and collects their results."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._noise.stabilise import restore
+from .._solvers.job import Frame, Settings, Solution
+from .layout import Index, Source, nothing_valid
+from .plan import prepared
+from .recipe import Recipe
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solver reached ``max_iter`` before ``tol``."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `denoise` returns.
+
+    Attributes
+    ----------
+    image
+        The denoised image, in the input's shape and units.
+    residual
+        The input minus ``image``, as floats.
+    components
+        For the models that have them, named parts that add up to ``image``.
+    recipe
+        Everything that was chosen.
+    converged
+        Whether every frame met ``tol`` before ``max_iter``.
+    iterations
+        The most that any frame took.
+    error_bound
+        What the duality gap guarantees for the worst frame, in the unit of ``tol``; None for a
+        model without one. It is typically two to five times the true error.
+    """
+
+    image: np.ndarray
+    residual: np.ndarray
+    components: dict[str, np.ndarray]
+    recipe: Recipe
+    converged: bool
+    iterations: int
+    error_bound: float | None
+
+    def __repr__(self) -> str:
+        models = ", ".join(map(repr, self.recipe.models))
+        return f"<Result {self.image.shape} {self.image.dtype} by {models}, converged={self.converged}>"
+
+
+def float_type(dtype: np.dtype) -> np.dtype:
+    return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize >= 8 else np.float32)
+
+
+def output_type(dtype: np.dtype, recipe: Recipe) -> np.dtype:
+    if recipe.dtype is None:
+        return float_type(dtype)
+    return dtype if recipe.dtype == "same" else np.dtype(recipe.dtype)
+
+
+def converted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """``values`` in ``dtype``, rounded and clipped where they do not fit."""
+    if values.dtype == dtype or (dtype.kind == "f" and np.can_cast(values.dtype, dtype)):
+        return values.astype(dtype, copy=False)
+    if dtype.kind == "b":
+        return values >= 0.5
+    if dtype.kind == "f":
+        top = np.finfo(dtype).max
+        return np.where(np.isinf(values), values, np.clip(values, -top, top)).astype(dtype)
+    wide = values.astype(np.float32 if dtype.itemsize <= 2 and values.itemsize <= 4 else np.float64)
+    limits = np.iinfo(dtype)
+    top = np.nextafter(float(limits.max), 0) if dtype.itemsize == 8 else limits.max
+    np.nan_to_num(wide, copy=False)
+    return np.clip(np.rint(wide, out=wide), limits.min, top, out=wide).astype(dtype)
+
+
+def solve_frame(frame: Frame, recipe: Recipe, channel: int, settings: Settings) -> Solution:
+    """Make the noise Gaussian, solve, and return to the frame's units."""
+    model, noise = recipe._channel(channel)
+    settings = replace(settings, solver=recipe.solver, tol=recipe.tol, max_iter=recipe.max_iter)
+    settings.progress(0.0)
+    sound, gaussian = prepared(frame, model, noise)
+    solution = model._solve(gaussian, noise, settings)
+    if noise is not None and gaussian is not sound:
+        image = restore(solution.image, sound, noise)
+        if solution.components:  # The first part is an image in its own right; the rest remains.
+            first, second = solution.components
+            part = restore(solution.components[first], sound, noise)
+            solution.components = {first: part, second: image - part}
+        solution.image = image
+    return solution
+
+
+@dataclass
+class Collector:
+    """The output arrays, which frames and tiles are written into as they finish."""
+
+    source: Source
+    recipe: Recipe
+    keep_components: bool = True
+    image: np.ndarray | None = None
+    components: dict[str, np.ndarray] = field(default_factory=dict)
+    solved: list[Solution] = field(default_factory=list)
+
+    def add(self, index: Index, frame: Frame, solution: Solution, core: tuple[slice, ...] = ()) -> None:
+        """Store the part ``core`` of a frame's solution at ``index``."""
+        layout, array = self.source.layout, self.source.array
+        dtype = output_type(array.dtype, self.recipe)
+        image = converted(solution.image[:, *core], dtype)
+        valid = True if frame.valid is None else frame.valid[core]
+        is_everything = image.size == array.size and valid is True and "S" not in layout.axes
+        if self.image is None and is_everything:
+            self.image = image.reshape(array.shape)
+        else:
+            np.copyto(layout.samples_first(self.output()[index]), image, where=valid)
+        for name, part in solution.components.items() if self.keep_components else ():
+            if name not in self.components:  # Pixels that were left alone belong to the first part.
+                start = np.zeros(array.shape, np.float32) if self.components else array
+                self.components[name] = np.array(start, float_type(array.dtype))
+            target = layout.samples_first(self.components[name][index])
+            np.copyto(target, part[:, *core], where=valid, casting="same_kind")
+        self.solved.append(replace(solution, image=np.empty(0), components={}))
+
+    def output(self) -> np.ndarray:
+        """The image so far. Whatever no frame has written is the input's."""
+        if self.image is None:
+            array = self.source.array
+            self.image = converted(np.array(array), output_type(array.dtype, self.recipe))
+        return self.image
+
+    def warn_unless_converged(self) -> bool:
+        converged = all(solution.converged for solution in self.solved)
+        if not converged:
+            warnings.warn(
+                f"The solver stopped at max_iter={self.recipe.max_iter} before it met "
+                f"tol={self.recipe.tol:g}. Raise either.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+        return converged
+
+    def result(self) -> Result:
+        if not self.solved:
+            raise nothing_valid()
+        image, array = self.output(), np.asarray(self.source.array)
+        bounds = [s.error_bound for s in self.solved if s.error_bound is not None]
+        return Result(
+            image,
+            residual_of(array, image),
+            self.components,
+            self.recipe,
+            self.warn_unless_converged(),
+            max(solution.iterations for solution in self.solved),
+            max(bounds) if len(bounds) == len(self.solved) else None,
+        )
+
+
+def residual_of(array: np.ndarray, image: np.ndarray) -> np.ndarray:
+    kind = np.result_type(float_type(array.dtype), float_type(image.dtype))
+    exact = np.result_type(array.dtype, image.dtype, kind)
+    with np.errstate(invalid="ignore"):  # An infinite pixel minus itself.
+        return np.subtract(array, image, out=np.empty(array.shape, kind), dtype=exact, casting="unsafe")

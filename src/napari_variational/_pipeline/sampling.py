@@ -1,0 +1,140 @@
+"""Picks the parts of an image on which noise and weights are estimated."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from .._solvers.job import Frame
+from .layout import Source
+
+NOISE_PIXELS = 600_000
+
+_SIDES = {1: (1 << 15,), 2: (192, 192), 3: (12, 72, 72)}
+_MOST_TRIES = 400
+
+
+def _spread_points(ndim: int) -> Iterator[np.ndarray]:
+    """Points that cover the unit cube evenly however few are taken (the R sequence)."""
+    root = max(np.roots([1, *[0] * (ndim - 1), -1, -1]).real)
+    steps = root ** -np.arange(1.0, ndim + 1)
+    return ((0.5 + i * steps) % 1 for i in range(_MOST_TRIES))
+
+
+def _box_sides(shape: Sequence[int], spacing: Sequence[float], shrink: float = 1) -> list[int]:
+    """A box that is thin along the coarsest axis, and grows along the others where it must."""
+    order = sorted(range(len(shape)), key=lambda a: (min(shape[a], 12), -spacing[a], shape[a]))
+    sides, wanted = [0] * len(shape), list(_SIDES[len(shape)])
+    budget = prod(wanted) * shrink
+    for i, axis in enumerate(order):
+        fair = wanted[i] if i == 0 and len(shape) == 3 else budget ** (1 / (len(shape) - i))
+        sides[axis] = min(shape[axis], max(round(fair), 8))
+        budget /= sides[axis]
+    return sides
+
+
+def _box(point: np.ndarray, extent: Sequence[range], sides: Sequence[int]) -> tuple[slice, ...]:
+    """The box around a point. Centres are spread evenly, so that the borders get their share."""
+    starts = (
+        span.start + int(np.clip(at * len(span) - side / 2, 0, len(span) - side))
+        for at, span, side in zip(point, extent, sides, strict=True)
+    )
+    return tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
+
+
+def _gather(candidates: Iterator[Frame | None], pixels: int) -> list[Frame]:
+    """Frames that hold that many valid pixels. Constant ones serve only if there is nothing else."""
+    frames: list[Frame] = []
+    constant: list[Frame] = []
+    for frame in candidates:
+        if frame is None:
+            continue
+        values = frame.values()
+        if values.min() == values.max():
+            constant = [frame]
+            continue
+        frames.append(frame)
+        pixels -= max(values.size, frame.data.size // 4)
+        if pixels < values.size / 2:
+            break
+    return frames or constant
+
+
+def _extent(source: Source, channel: int) -> list[range]:
+    """The spatial ranges outside which nothing is valid, as far as that is cheap to see."""
+    layout = source.layout
+    first = next(layout.indices(channel))
+    if isinstance(source.mask, np.ndarray) and layout.size("T") == 1:
+        valid = layout.samples_first(source.mask[first])[0]
+        others = [tuple(b for b in range(valid.ndim) if b != a) for a in range(valid.ndim)]
+        used = [np.flatnonzero(valid.any(axis=rest)) for rest in others]
+        if used[0].size:
+            return [range(along[0], along[-1] + 1) for along in used]
+    return [range(size) for size in layout.frame_shape]
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Parts of one channel, with their spatial axes in an order that the data decides.
+
+    So a transposed image gets the very same samples, and with them the same noise and weights.
+    """
+
+    frames: list[Frame]
+    order: list[int]
+    """The array's spatial axis that each of the frames' is."""
+
+
+def _roughness(frame: Frame | None, axis: int) -> float:
+    if frame is None or frame.shape[axis] < 2:
+        return 0.0
+    return float(np.abs(np.diff(frame.filled().data, axis=axis + 1)).mean(dtype=np.float64))
+
+
+def draw(source: Source, channel: int, progress: Callable[[float], object]) -> Samples:
+    """Whole frames if they are small, or else boxes, spread over space and time."""
+    layout, extent = source.layout, _extent(source, channel)
+    indices, shape = list(layout.indices(channel)), [len(span) for span in extent]
+    middle = _box(np.full(len(shape), 0.5), extent, [min(size, 32) for size in shape])
+    centre = source.frame(layout.within(indices[0], middle))
+    order = sorted(
+        range(len(shape)), key=lambda a: (-layout.spacing[a], shape[a], _roughness(centre, a))
+    )
+    spacing = tuple(layout.spacing[axis] for axis in order)
+    sides = [shape[axis] for axis in order]
+    is_whole = prod(sides) * layout.samples <= NOISE_PIXELS / min(len(indices), 2)
+    sides = sides if is_whole else _box_sides(sides, spacing, 1 / layout.samples)
+
+    def candidates() -> Iterator[Frame | None]:
+        seen = set()
+        for point in _spread_points(len(shape) + 1):
+            progress(0.0)
+            time, box = int(point[0] * len(indices)), _box(point[1:], [extent[a] for a in order], sides)
+            if (key := (time, *(part.start for part in box))) in seen:
+                continue
+            seen.add(key)
+            frame = source.frame(layout.within(indices[time], [box[a] for a in np.argsort(order)]))
+            if frame is not None:
+                data = frame.data.transpose(0, *(axis + 1 for axis in order))
+                valid = None if frame.valid is None else frame.valid.transpose(order)
+                data = data.astype(frame.real_type, order="C")
+                yield Frame(data if valid is None else np.where(valid, data, 0), spacing, valid)
+
+    return Samples(_gather(candidates(), NOISE_PIXELS), order)
+
+
+def thin(frames: list[Frame], pixels: int) -> list[Frame]:
+    """About that many pixels of ``frames``, in small boxes spread over all of them."""
+    if sum(frame.data.size for frame in frames) <= 1.1 * pixels:
+        return frames
+    shape = frames[0].shape
+    share = pixels / (12 * len(frames[0].data) * prod(_SIDES[len(shape)]))
+    sides = _box_sides(shape, frames[0].spacing, share)
+
+    def candidates() -> Iterator[Frame | None]:
+        for i, point in enumerate(_spread_points(len(shape))):
+            crop = frames[i % len(frames)].crop(_box(point, [range(n) for n in shape], sides))
+            yield crop if crop.values().size else None
+
+    return _gather(candidates(), pixels) or frames

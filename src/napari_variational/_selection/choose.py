@@ -1,0 +1,151 @@
+"""Fills in a model's automatic weights by a named rule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import count
+from math import exp, log
+
+import numpy as np
+from scipy import ndimage
+
+from .._models.base import Model
+from .._noise.description import Noise, grain
+from .._solvers.job import Frame, Settings
+from . import criteria, search
+
+RULES = ("auto", "sure", "snr", "discrepancy", "half-discrepancy", "rule")
+
+_STEP = log(1.35)
+_TARGETS = {"discrepancy": 1.0, "half-discrepancy": 0.5}
+
+
+@dataclass(frozen=True)
+class WeightCurve:
+    """The curve that a rule searched.
+
+    Attributes
+    ----------
+    rule
+        The rule's name.
+    weights, values
+        The first automatic weight of the model, rising, and the rule's measure there. Other
+        automatic weights move in proportion. Both are empty if the image has no noise.
+    label
+        What the values are.
+    target
+        The value that the rule aims for, or None if it seeks the least.
+    weight
+        The choice, on the axis of ``weights``.
+    model
+        The model with all its weights chosen.
+    """
+
+    rule: str
+    weights: np.ndarray
+    values: np.ndarray
+    label: str
+    target: float | None
+    weight: float
+    model: Model
+
+
+def check_rule(model: Model, rule: str) -> None:
+    if not model._is_gaussian and rule not in ("auto", "rule"):
+        raise ValueError(
+            f"select is {rule!r}, which assumes Gaussian noise and does not suit {model.name}. "
+            'Use "auto", which takes the weight from the density of the impulses.'
+        )
+
+
+def _thesis_weight(frames: list[Frame], sigma: float) -> float:
+    """``1/μ`` for ``μ = 2.14/σ - 0.02`` (Zhao 2010, section 2.7), with 255 for the image's range.
+
+    The formula was fitted up to σ = 40, and turns negative at 107; beyond 60 it is held.
+    """
+    filled = [frame.filled().data for frame in frames]
+    smooth = [ndimage.uniform_filter(data, [1, *[3] * (data.ndim - 1)]).ravel() for data in filled]
+    extent = float(np.ptp(np.quantile(np.concatenate(smooth), [0.0005, 0.9995])))
+    return sigma / (2.14 - 0.02 * min(255 * sigma / max(extent, sigma), 60))
+
+
+class Selection:
+    """One rule at work on samples of one channel, whose noise has been made Gaussian."""
+
+    def __init__(
+        self, model: Model, rule: str, frames: list[Frame], noise: Noise, settings: Settings
+    ) -> None:
+        self._model, self._frames, self._noise = model, frames, noise
+        self._rule = ("sure" if model._is_gaussian else "rule") if rule == "auto" else rule
+        self._searched = model._stand_in()
+        self._names = self._searched._missing
+        self._is_possible = model._is_gaussian and noise.sigma > 0
+        self._measure = self._criterion(settings) if self._is_possible else None
+
+    def _criterion(self, settings: Settings) -> Callable[[Model], float]:
+        make = {"snr": criteria.snr, **dict.fromkeys(_TARGETS, criteria.discrepancy)}
+        done, turns = [0.0], count(1)
+        quiet = replace(settings, progress=lambda _: settings.progress(done[0]))
+
+        @cache
+        def prepared() -> criteria.Criterion:
+            return make.get(self._rule, criteria.sure)(self._frames, self._noise, self._searched, quiet)
+
+        @cache
+        def measure(model: Model) -> float:
+            value = prepared()(model)
+            done[0] = 1 - exp(-next(turns) / (3 * len(self._names) ** 2))
+            return value
+
+        return measure
+
+    def _along(self, origin: Model, direction: dict[str, float]) -> Callable[[float], Model]:
+        """The models on a line through ``origin``, in the logarithms of its weights."""
+        return lambda t: origin._with(
+            **{name: origin._given(name) * exp(round(t, 9) * d) for name, d in direction.items()}
+        )
+
+    def _start(self, weights: dict[str, float]) -> Model:
+        return self._searched._with(**{name: weights[name] for name in self._names})
+
+    def _search(self) -> Model:
+        searched, noise, measure = self._searched, self._noise, self._measure
+        if measure is None:
+            return self._start(searched._typical(noise))
+        if self._rule == "rule":
+            return self._start(searched._by_rule(_thesis_weight(self._frames, noise.sigma), noise))
+        # Coarse noise needs more smoothing, and a third dimension lends more neighbours.
+        is_volume = sum(size > 1 for size in self._frames[0].shape) == 3
+        factor = grain(noise) * (0.7 if is_volume else 1)
+        best = self._start(searched._typical(replace(noise, sigma=noise.sigma * factor)))
+        together = dict.fromkeys(self._names, 1.0)
+        if self._rule in _TARGETS:
+            line, target = self._along(best, together), _TARGETS[self._rule]
+            return line(search.root(lambda t: measure(line(t)) / target - 1, 2 * _STEP, 0.004))
+        directions = [together]
+        if len(self._names) == 2:
+            directions += [searched._trade_off, together]
+        for direction in directions:
+            line = self._along(best, direction)
+            best = line(search.minimum(lambda t, line=line: measure(line(t)), _STEP, 5e-4))  # type: ignore[misc]
+        return best
+
+    def _completed(self, found: Model) -> Model:
+        weights = self._model._adopt(found, self._noise)
+        return self._model._with(**{name: weights[name] for name in self._model._missing})
+
+    def choose(self) -> Model:
+        """The model with all its weights."""
+        return self._completed(self._search())
+
+    def curve(self) -> WeightCurve:
+        """The choice, and the rule's measure from a fifth of it to four times it."""
+        found = self._search()
+        chosen, name = self._completed(found), self._model._missing[0]
+        line = self._along(found, dict.fromkeys(self._names, 1.0))
+        steps = _STEP * np.arange(-5, 5.1) if self._measure else np.empty(0)
+        values = np.array([self._measure(line(t)) for t in steps.tolist() if self._measure])
+        label = "residual / noise, squared" if self._rule in _TARGETS else "error / noise, squared"
+        weight = chosen._given(name)
+        target = _TARGETS.get(self._rule)
+        return WeightCurve(self._rule, weight * np.exp(steps), values, label, target, weight, chosen)

@@ -1,0 +1,1 @@
+"""Solves images that do not fit in memory as overlapping tiles."""

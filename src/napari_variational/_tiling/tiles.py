@@ -1,0 +1,141 @@
+"""How much memory a job needs, and how to cut it up when that is too much."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import ceil, prod
+
+import numpy as np
+import psutil
+from dask.utils import format_bytes, parse_bytes
+
+from .. import _checks
+from .._noise.simple import by_wavelet
+from .._noise.stabilise import FLUX_WINDOW
+from .._pipeline.layout import Layout, Source
+from .._pipeline.plan import channels
+from .._pipeline.recipe import Recipe
+from .._solvers.job import Settings
+
+Box = tuple[slice, ...]
+
+_ALWAYS_FITS = 1 << 26  # Bytes. Asking the system would take longer than it is worth.
+
+
+def memory_budget(memory: int | str | None, needed: int = 1 << 62) -> int:
+    """``memory`` in bytes. By default, two thirds of what is free."""
+    if memory is None:
+        return _ALWAYS_FITS if needed < _ALWAYS_FITS else int(psutil.virtual_memory().available / 1.5)
+    if isinstance(memory, str):
+        if not re.fullmatch(r"\d+\.?\d*\s*([kmgt]i?b?|b)", memory.strip().lower()):
+            raise ValueError(f'memory is {memory!r}. Give a size with its unit, such as "4GB".')
+        memory = parse_bytes(memory)
+    return int(_checks.number("memory", memory, 0, above=True))
+
+
+def bytes_per_pixel(recipe: Recipe, layout: Layout, dtype: np.dtype) -> int:
+    """The peak working memory for one spatial position, the input's own copy included."""
+    solving = max(model._bytes_per_pixel(layout.ndim) for model in recipe.models)
+    solving += 12 * any(n and (n.gain or n.impulse_density) for n in recipe.noises)
+    solving += 100 * (recipe.solver == "split-bregman")
+    solving *= 2 if recipe.tol < 5e-4 else 1
+    return (int(1.1 * solving) + dtype.itemsize + 4 * (dtype.itemsize > 4)) * layout.samples
+
+
+def reach(source: Source, recipe: Recipe, settings: Settings) -> list[int]:
+    """How far, along each spatial axis, a crop must extend beyond the pixels that it is for."""
+    layout, farthest = source.layout, 0.0
+    for c, channel in enumerate(channels(source, settings)):
+        model, noise = recipe._channel(c)
+        sigma = noise.sigma if noise else by_wavelet(channel.samples.frames)
+        # Without noise to compare with, a seam is measured against the weight itself.
+        sigma = max(sigma, max(map(model._given, model._weights)) / 12, 1e-300)
+        pixels = model._reach(sigma, layout.ndim)
+        farthest = max(farthest, pixels, FLUX_WINDOW if noise and noise.gain else 0)
+    return [max(ceil(farthest / step), 4) for step in layout.spacing]
+
+
+def grown(core: Box, overlap: Sequence[int], shape: Sequence[int], alignment: int) -> tuple[Box, Box]:
+    """The box to solve for ``core``, and where ``core`` lies within it."""
+    outer = tuple(
+        slice(max(part.start - extra, 0) // alignment * alignment, min(part.stop + extra, size))
+        for part, extra, size in zip(core, overlap, shape, strict=True)
+    )
+    inner = tuple(slice(c.start - o.start, c.stop - o.start) for c, o in zip(core, outer, strict=True))
+    return outer, inner
+
+
+def alignment_of(recipe: Recipe, layout: Layout) -> int:
+    return max(model._alignment(layout.ndim) for model in recipe.models)
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Cores of one size that cover a frame, each solved with an overlap around it."""
+
+    shape: tuple[int, ...]
+    core: tuple[int, ...]
+    overlap: tuple[int, ...]
+
+    def cores(self) -> Iterator[Box]:
+        along = (
+            [slice(start, min(start + step, size)) for start in range(0, size, step)]
+            for size, step in zip(self.shape, self.core, strict=True)
+        )
+        return product(*along)
+
+    def _spans(self) -> list[list[int]]:
+        return [
+            [min(at + step + extra, size) - max(at - extra, 0) for at in range(0, size, step)]
+            for size, step, extra in zip(self.shape, self.core, self.overlap, strict=True)
+        ]
+
+    @property
+    def largest(self) -> int:
+        """The pixels of the largest tile."""
+        return prod(max(spans) for spans in self._spans())
+
+    @property
+    def work(self) -> int:
+        """The pixels of all tiles."""
+        return prod(sum(spans) for spans in self._spans())
+
+
+def plan_tiles(
+    source: Source, recipe: Recipe, budget: int, settings: Settings, multiple: int = 1
+) -> Tiling:
+    """The tiling that does the least work within ``budget`` bytes: one tile, if a frame fits.
+
+    Cores are multiples of ``multiple``.
+    """
+    layout, shape = source.layout, source.layout.frame_shape
+    cost = bytes_per_pixel(recipe, layout, source.array.dtype)
+    if cost * prod(shape) <= budget:
+        return Tiling(shape, shape, (0,) * len(shape))
+    numbers = f"A frame of {' × '.join(map(str, shape))} needs {format_bytes(cost * prod(shape))}, and {format_bytes(budget)} is allowed"
+    for model in recipe.models:
+        if reason := model._obstacle_to_tiling():
+            raise ValueError(
+                f"{numbers}, but the model {model.name} cannot be tiled: {reason}. "
+                "Allow more memory, crop the image, or choose another model."
+            )
+    alignment = alignment_of(recipe, layout)
+    step = max(alignment, multiple)
+    overlap = tuple(-(-extra // alignment) * alignment for extra in reach(source, recipe, settings))
+
+    def sizes(length: int, extra: int) -> list[int]:
+        counts = np.unique(np.geomspace(1, max(length / max(extra, step), 1), 14).round())
+        return sorted({min(length, ceil(length / count / step) * step) for count in counts})
+
+    options = [Tiling(shape, core, overlap) for core in product(*map(sizes, shape, overlap))]
+    fitting = [tiling for tiling in options if cost * tiling.largest <= budget]
+    if not fitting:
+        least = format_bytes(cost * min(tiling.largest for tiling in options))
+        raise ValueError(
+            f"{numbers}. At this weight tiles must overlap by {max(overlap)} pixels, which takes "
+            f"{least} of memory or more. Allow that much, or smooth less."
+        )
+    return min(fitting, key=lambda tiling: (tiling.work, -tiling.core[-1]))

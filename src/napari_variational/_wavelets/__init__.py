@@ -1,0 +1,1 @@
+"""Filter banks: wavelets on the interval, wavelet packets, and the sliding cosine transform."""
