@@ -1,12 +1,13 @@
 """Models that start from total variation, and win back what it removed beyond the noise."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from .._noise.description import Noise, grain, lags
-from .._solvers.guided import Guided, block_sizes
+from .._solvers.guided import COARSE, Guided, tuning_for
 from .._solvers.job import Frame, Settings, Solution, WarmStart, rms
 from .base import Model, isotropic_field, weight_field
 from .total_variation import TV
@@ -19,13 +20,15 @@ class _AfterTV(Model):
     """The first weight is a multiple of TV's best, and the second the noise's σ."""
 
     _solvers: ClassVar = TV._solvers
-    _over_tv: ClassVar[float]
 
     def _stand_in(self) -> Model:
         return TV()
 
+    @abstractmethod
+    def _over_tv(self, noise: Noise) -> float: ...
+
     def _adopt(self, found: Model, noise: Noise) -> dict[str, float]:
-        return {"weight": self._over_tv * found._given(), "second_weight": noise.sigma}
+        return {"weight": self._over_tv(noise) * found._given(), "second_weight": noise.sigma}
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,9 @@ class BregmanTV(_AfterTV):
     name = "bregman-tv"
     _title = "Iterative regularisation"
     _good_for = "Flat objects whose contrast matters: it restores what total variation shaves off."
-    _over_tv = 5.0
+
+    def _over_tv(self, noise: Noise) -> float:
+        return 5.0
 
     def _obstacle_to_tiling(self) -> str | None:
         return "it stops by the residual of the whole image"
@@ -85,13 +90,15 @@ class Hybrid(_AfterTV):
     _title = "Hybrid"
     _good_for = "Nearly everything: it keeps texture and faint detail. The default."
     _needs_noise = True
-    _over_tv = 1.1
+
+    def _over_tv(self, noise: Noise) -> float:
+        return tuning_for(grain(noise)).pilot_weight
 
     def _reach(self, sigma: float, ndim: int) -> float:
         return (8 if ndim == 3 else 24) + (6 if ndim == 3 else 12) * self._given() / sigma
 
     def _alignment(self, ndim: int) -> int:
-        return max(block_sizes(ndim, coarse=True)[1]) // 2
+        return max(COARSE.blocks[ndim == 3][1]) // 2
 
     def _bytes_per_pixel(self, ndim: int) -> int:
         return 76
@@ -108,7 +115,7 @@ class Hybrid(_AfterTV):
         # Centred, so that float32 resolves the noise however large the baseline is.
         centre = float(np.mean(pilot.image, dtype=np.float64))
         noisy, guide = (np.asarray((a - centre) / level, np.float32) for a in (frame.data, pilot.image))
-        filters = Guided(frame, lags(noise, len(frame.shape)), noise.sample_correlation, grain(noise))
+        filters = Guided(frame, lags(noise, len(frame.shape)), noise.sample_correlation, tuning_for(grain(noise)))
         change = filters.refine(noisy, guide, settings.part(0.2, 1))
         change -= noisy
         np.multiply(change, level, out=pilot.image, dtype=pilot.image.dtype)

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from .._wavelets.sliding import cosine_variances
-from .level import RADIUS
+from .level import RADIUS, SYMMETRY
 from .patches import SIZE
 
 Lags = tuple[float, ...]
@@ -21,12 +21,16 @@ def spectrum_of(rows: Lags, columns: Lags) -> np.ndarray:
 
 
 def _flat_spectrum(power: np.ndarray, expected: np.ndarray, quantiles: tuple[float, float]) -> np.ndarray:
-    """The mean power of each coefficient, in the patches that its *other* coefficients rank there."""
+    """The mean power of each coefficient, in the patches that independent ones rank there."""
     ratios = power / expected
     telling = (expected > 0.15) & (RADIUS > 1) & (RADIUS < 6)
-    others = ratios[:, telling].sum(axis=1)[:, None] - ratios * telling
-    low, high = np.quantile(others, quantiles, axis=0)
-    return np.mean(power, axis=0, where=(others >= low) & (others <= high))
+    spectrum = np.empty(SIZE * SIZE)
+    for symmetry in range(4):
+        own = symmetry == SYMMETRY
+        rank = ratios[:, telling & ~own].sum(axis=1)
+        low, high = np.quantile(rank, quantiles)
+        spectrum[own] = power[(rank >= low) & (rank <= high)][:, own].mean(axis=0)
+    return spectrum
 
 
 def _factors(spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

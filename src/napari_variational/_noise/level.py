@@ -9,6 +9,8 @@ from .patches import SIZE, Patches
 _ROW, _COLUMN = np.divmod(np.arange(SIZE * SIZE), SIZE)
 RADIUS = np.hypot(_ROW, _COLUMN)
 """The frequency of each coefficient, in half periods per patch."""
+SYMMETRY = 2 * (_ROW % 2) + _COLUMN % 2
+"""Coefficients of different symmetry are independent, however the noise is correlated."""
 
 _SMALLEST_BIN = 24
 _MOST_BINS = 16
@@ -47,34 +49,55 @@ def _bins(mean: np.ndarray) -> list[np.ndarray]:
     return np.split(order, kept[1:])
 
 
+class _Bands(NamedTuple):
+    """Weights on the coefficients: to tell a flat patch, and to read its noise in two ways."""
+
+    structure: np.ndarray
+    noise: np.ndarray
+    finest: np.ndarray
+
+
+def _bands(spectrum: np.ndarray) -> list[_Bands]:
+    if np.ptp(spectrum) < 1e-6:
+        return [_Bands((RADIUS > 1) & (RADIUS < 6), RADIUS >= 6, RADIUS > 7.2)]
+    # Correlated noise has no fine band of its own, so the two checkerboard halves take turns.
+    even = np.isin(SYMMETRY, (0, 3))
+    has_enough = spectrum[RADIUS > 2.9].sum() > 0.2 * spectrum.sum()
+    loud = spectrum * (RADIUS > (2.9 if has_enough else 1.9))
+    return [_Bands(~half & (RADIUS > 1) & (spectrum > 0.15), loud * half, loud * half) for half in (even, ~even)]
+
+
 def measure(patches: Patches, rows: np.ndarray, spectrum: np.ndarray) -> tuple[Curve, np.ndarray]:
     """The variance in each bin, and the flat patches that it was read from.
 
-    Coarse coefficients tell whether a patch is flat, and fine ones give the variance. Since the
-    two are independent, choosing the flattest patches does not choose the weakest noise.
+    Some coefficients tell whether a patch is flat, and others give the variance. Since the two
+    are independent, choosing the flattest patches does not choose the weakest noise.
     """
-    power = patches.coefficients[rows] ** 2 / spectrum
-    audible = spectrum > 0.15
-    border = np.quantile(RADIUS[audible], 0.55)
-    fine, coarse = audible & (RADIUS > border), (RADIUS <= border) & (RADIUS > 1)
-    finest = fine & (RADIUS >= np.median(RADIUS[fine]))
-    noise, structure, top = (power[:, band].mean(axis=1) for band in (fine, coarse, finest))
-    mean = patches.mean[rows]
-    points, flat = [], []
-    for members in _bins(mean):
-        members = members[np.argsort(structure[members], kind="stable")]
-        chosen = members[: max(len(members) // 8, 8)]
-        for _ in range(2):  # Admit every patch that is no rougher than noise of that level.
-            limit = 1.15 * noise[chosen].mean()
-            chosen = members[: max(len(chosen), np.searchsorted(structure[members], limit))]
-        variance, support = noise[chosen].mean(), len(chosen) * np.count_nonzero(fine)
-        # Noise is as strong in the finest coefficients as in the fine ones, and structure is not.
-        purity = top[chosen].mean() / max(variance, 1e-300)
-        if purity < 1 - 2 * np.sqrt(2 * patches.overlap / support):
-            variance, support = top[chosen].mean(), support * purity**6 / 2
-        points.append((mean[chosen].mean(), variance, support, len(members) / len(rows)))
-        flat.append(rows[chosen])
-    return Curve(*np.array(points).T), np.concatenate(flat)
+    power, mean = patches.coefficients[rows] ** 2 / spectrum, patches.mean[rows]
+    bins, curves, flat = _bins(mean), [], []
+    turns = _bands(spectrum)
+    leeway = 1.15 if len(turns) == 1 else 0.9
+    for bands in turns:
+        structure, noise, finest = (power @ (band / band.sum()) for band in bands)
+        points = []
+        for members in bins:
+            members = members[np.argsort(structure[members], kind="stable")]
+            chosen = members[: max(len(members) // 12, 8)]
+            for _ in range(2):  # Admit every patch that is no rougher than noise of that level.
+                limit = leeway * noise[chosen].mean()
+                chosen = members[: max(len(chosen), np.searchsorted(structure[members], limit))]
+            variance = noise[chosen].mean()
+            support = len(chosen) * bands.noise.sum() ** 2 / np.sum(bands.noise**2)
+            # Noise is as strong in the finest coefficients as in fine ones, and structure is not.
+            purity = finest[chosen].mean() / max(variance, 1e-300)
+            if purity < 1 - 2 * np.sqrt(2 * patches.overlap / support):
+                variance, support = finest[chosen].mean(), support * purity**6 / 2
+            # Where even the flattest patches are rough, the reading counts for less.
+            support *= min(1.0, 1.5 * variance / max(structure[chosen].mean(), 1e-300)) ** 0.5
+            points.append((mean[chosen].mean(), variance, support, len(members) / len(rows)))
+            flat.append(rows[chosen])
+        curves.append(np.array(points).T)
+    return Curve(*np.mean(curves, axis=0)), np.concatenate(flat)
 
 
 def fit(curve: Curve, overlap: float, sloped: bool) -> tuple[Line, float]:

@@ -72,10 +72,7 @@ class ErrorEstimate:
             return 0.0
         spans = log(now / middle) / log(middle / max(first, 1) if middle > 1 else 2)
         ratio = min(recent / max(earlier * spans, recent), 0.9)
-        # Long runs swing about the minimiser, and an unknown beside the image may lag behind it.
-        is_plain = method.form.unknowns == 1 and not method.problem.energy.metric
-        safety = min(1 + now / 150, 2) if is_plain else 2
-        return safety * recent * max(ratio / (1 - ratio), 1) / removed
+        return method.caution() * recent * max(ratio / (1 - ratio), 1) / removed
 
 
 def minimise(

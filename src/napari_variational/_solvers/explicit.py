@@ -58,6 +58,10 @@ class Tuned(Explicit):
 
     stride = 3
 
+    def caution(self) -> float:
+        """Long runs swing about the minimiser, and an unknown beside the image may lag behind."""
+        return min(1 + self.iterations / 150, 2) if self.form.unknowns == 1 else 2
+
     def schedule(self, k: np.ndarray) -> Numbers:
         if self.form.absolute:  # The long first steps carry outliers home.
             return self.balanced(absolute_step(self) + 0.3 / (1 + k / 6) ** 2, rho=1.9)
@@ -113,10 +117,23 @@ class Chambolle(Explicit):
 class MSXZ(Explicit):
     """Micchelli, Shen, Xu and Zeng's fixed-point scheme for L1/TV (Li et al. 2012, eq. 41).
 
-    With constant steps it circles the minimiser for ever, so the steps shrink slowly.
+    It has no extrapolation, and ends up circling the minimiser. So from iteration 100 on, each
+    stretch of iterations starts from the mean of the stretch before.
     """
 
     def schedule(self, k: np.ndarray) -> Numbers:
-        tau, decay = 2 * absolute_step(self), (1 + k / 50) ** -0.5
-        numbers = {name: value * decay for name, value in self.balanced(tau).items()}
-        return {**numbers, "theta": 0.0}
+        return self.balanced(2 * absolute_step(self), theta=0.0)
+
+    def advance(self, count: int) -> None:
+        if self.iterations < 100:
+            super().advance(count)
+            return
+        duals = [key for t in range(len(self.form.terms)) for key in self.form.duals(t)]
+        fields = [(name, *key) for name in ("x", "bar") for key in self.form.primals()]
+        sums = {field: np.zeros(self.space.shape) for field in fields + [("y", *key) for key in duals]}
+        for _ in range(count):
+            super().advance(1)
+            for field, total in sums.items():
+                total += self.grid[field]
+        for field, total in sums.items():
+            self.grid[field] = total / count

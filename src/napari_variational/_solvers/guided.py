@@ -7,6 +7,7 @@ patches, so that tiles, previews and rescaled inputs agree with the plain run.
 
 from collections.abc import Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,21 +20,39 @@ _SEARCH_RADIUS = {1: 12.0, 2: 7.5, 3: 2.9}
 _TASK = 1 << 15
 
 
-def block_sizes(ndim: int, coarse: bool) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The sides of the blocks of the first Wiener pass, and of the second."""
-    if ndim == 3:
-        return ((8,), (8, 16)) if coarse else ((8,), (4, 8))
-    return ((16, 32), (8, 16, 32, 64)) if coarse else ((8, 16), (4, 8, 16, 32))
+class Tuning(NamedTuple):
+    """The constants for one kind of noise. A share is how far one image moves towards another."""
+
+    blocks: dict[bool, tuple[tuple[int, ...], tuple[int, ...]]]
+    """The sides of the blocks of the two Wiener passes, by whether the image is a volume."""
+    pilot_weight: float
+    """As a multiple of TV's best weight."""
+    trust: float
+    likeness: float
+    """How unlike two patches may be, in σ."""
+    guide_in_values: float
+    alike_in_guide: float
+    alike_in_result: float
+    pilot_in_result: float
+
+
+FINE = Tuning({False: ((8, 16), (4, 8, 16, 32)), True: ((8,), (4, 8))}, 1.1, 1, 0.5, 0.27, 0.3, 0.25, 0)
+# Correlated noise is known least well where it is strongest, so the spatial filters count more.
+COARSE = Tuning({False: ((16, 32), (8, 16, 32, 64)), True: ((8,), (8, 16))}, 0.85, 0.6, 0.75, 0.5, 0.6, 0.4, 0.15)
+
+
+def tuning_for(noise_grain: float) -> Tuning:
+    return COARSE if noise_grain > 1.6 else FINE
 
 
 class Guided:
     """The filters for one frame's shape, spacing and noise."""
 
     def __init__(
-        self, frame: Frame, correlation: Sequence[tuple[float, ...]], shared: float, grain: float
+        self, frame: Frame, correlation: Sequence[tuple[float, ...]], shared: float, tuning: Tuning
     ) -> None:
         self._shape, self._spacing, self._correlation = frame.shape, frame.spacing, correlation
-        self._grain = grain
+        self._tuning = tuning
         self._ndim = max(1, sum(size > 1 for size in frame.shape))
         samples = len(frame.data)
         # Brightness and colour differences, each scaled to noise of variance 1.
@@ -43,14 +62,16 @@ class Guided:
     def refine(self, noisy: np.ndarray, pilot: np.ndarray, settings: Settings) -> np.ndarray:
         """Wiener-filter, average similar pixels, and Wiener-filter again with the better pilot."""
         noisy, pilot = _mixed(self._colours, noisy), _mixed(self._colours, pilot)
-        first, second = block_sizes(self._ndim, self._grain > 1.6)
-        guide = self._wiener(noisy, pilot, first, 1.0, settings.part(0, 0.25))
+        tuning = self._tuning
+        first, second = tuning.blocks[self._ndim == 3]
+        guide = self._wiener(noisy, pilot, first, tuning.trust, settings.part(0, 0.25))
         guide += 0.1 * (pilot - guide)
-        del pilot
-        alike = self._non_local(noisy + 0.27 * (guide - noisy), guide, settings.part(0.25, 0.5))
-        guide += 0.3 * (alike - guide)
+        values = noisy + tuning.guide_in_values * (guide - noisy)
+        alike = self._non_local(values, guide, settings.part(0.25, 0.5))
+        del values
+        guide += tuning.alike_in_guide * (alike - guide)
         result = self._wiener(noisy, guide, second, 0.0, settings.part(0.5, 1))
-        result += 0.25 * (alike - result)
+        result += tuning.alike_in_result * (alike - result) + tuning.pilot_in_result * (pilot - result)
         return _mixed(np.linalg.inv(self._colours), result)
 
     def _block(self, side: int) -> list[BlockAxis]:
@@ -92,7 +113,7 @@ class Guided:
         offsets = np.array(list(product(*(range(-r, r + 1) for r in reach))))
         shifts = offsets[np.linalg.norm(offsets * steps, axis=1) <= radius] @ strides
         lines = np.array(list(product(*[(-1, 0, 1)] * (len(reach) - 1), (0,)))) @ strides
-        width = 0.5 * self._grain**0.25 * (0.8 if self._ndim == 3 else 1)
+        width = self._tuning.likeness * (0.8 if self._ndim == 3 else 1)
         falloff = np.float32(1 / (4 * width**2 * 3 * len(lines) * len(guide)))
         result = np.zeros(guide.shape, np.float32)
         flat = [array.reshape(len(guide), -1) for array in (values, guide, result)]

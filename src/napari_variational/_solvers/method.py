@@ -113,6 +113,10 @@ class Method(ABC):
     def advance(self, count: int) -> None:
         """Do ``count`` iterations, after the ``iterations`` done so far."""
 
+    def caution(self) -> float:
+        """The factor by which the estimate of the error is raised."""
+        return 2.0
+
     def least_iterations(self, removed: float) -> float:
         """How long information needs to travel as far as the weights make it matter.
 
