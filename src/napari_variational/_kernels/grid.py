@@ -19,7 +19,7 @@ Plan = tuple[np.ndarray, int]
 
 _SMALLEST_BAND = 1 << 16  # Bytes of state below which waking a thread costs more than it saves.
 _CACHE_BYTES = 1 << 20
-_SKETCH_SIZE = 4096
+_SKETCH_SIZE = 2048
 
 
 class Grid:

@@ -16,23 +16,24 @@ _MOST_ROUNDS = 200
 
 
 @dataclass(frozen=True)
-class _AfterTV(Model):
-    """The first weight is a multiple of TV's best, and the second the noise's σ."""
+class AfterTV(Model):
+    """The first weight is a multiple of TV's best, and the second a multiple of the noise's σ."""
 
     _solvers: ClassVar = TV._solvers
 
     def _stand_in(self) -> Model:
-        return TV()
+        return TV(self._weights["weight"])
 
     @abstractmethod
-    def _over_tv(self, noise: Noise) -> float: ...
+    def _multiples(self, noise: Noise) -> tuple[float, float]: ...
 
     def _adopt(self, found: Model, noise: Noise) -> dict[str, float]:
-        return {"weight": self._over_tv(noise) * found._given(), "second_weight": noise.sigma}
+        first, second = self._multiples(noise)
+        return {"weight": first * found._given(), "second_weight": second * noise.sigma}
 
 
 @dataclass(frozen=True)
-class BregmanTV(_AfterTV):
+class BregmanTV(AfterTV):
     """Iterative regularisation (Osher, Burger, Goldfarb, Xu and Yin 2005).
 
     Smooth too much with TV, add the residual back to the data, and repeat until the residual's
@@ -47,8 +48,8 @@ class BregmanTV(_AfterTV):
     _title = "Iterative regularisation"
     _good_for = "Flat objects whose contrast matters: it restores what total variation shaves off."
 
-    def _over_tv(self, noise: Noise) -> float:
-        return 5.0
+    def _multiples(self, noise: Noise) -> tuple[float, float]:
+        return 5.0, 1.0
 
     def _obstacle_to_tiling(self) -> str | None:
         return "it stops by the residual of the whole image"
@@ -76,7 +77,7 @@ class BregmanTV(_AfterTV):
 
 
 @dataclass(frozen=True)
-class Hybrid(_AfterTV):
+class Hybrid(AfterTV):
     """A TV result guides Wiener shrinkage of the noisy image in sliding cosine transforms.
 
     ``weight`` is that of the TV pilot. ``second_weight`` sets the shrinkage: a coefficient whose
@@ -91,8 +92,8 @@ class Hybrid(_AfterTV):
     _good_for = "Nearly everything: it keeps texture and faint detail. The default."
     _needs_noise = True
 
-    def _over_tv(self, noise: Noise) -> float:
-        return tuning_for(grain(noise)).pilot_weight
+    def _multiples(self, noise: Noise) -> tuple[float, float]:
+        return tuning_for(grain(noise)).pilot_weight, 1.0
 
     def _reach(self, sigma: float, ndim: int) -> float:
         return (8 if ndim == 3 else 24) + (6 if ndim == 3 else 12) * self._given() / sigma

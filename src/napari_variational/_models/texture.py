@@ -1,21 +1,21 @@
 """Total variation for the cartoon, and wavelet packets for the texture that it leaves."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from .._noise.description import Noise
+from .._noise.description import Noise, grain
 from .._solvers.job import Frame, Settings, Solution, WarmStart
 from .._wavelets.packets import WAVELETS, Packets
-from .base import Model, isotropic_field, option_field, weight_field
+from .base import isotropic_field, option_field, weight_field
+from .refined import AfterTV
 from .total_variation import TV
 
 _LEVELS = {1: 3, 2: 3, 3: 2}  # 64 packets, in a plane and in a volume.
 
 
 @dataclass(frozen=True)
-class TVPackets(Model):
+class TVPackets(AfterTV):
     """A TV cartoon, plus the texture that wavelet packets find in its residual.
 
     ``method="shrink"`` soft-thresholds the packets at ``second_weight`` (Zhao 2010, section 4.4).
@@ -37,10 +37,11 @@ class TVPackets(Model):
     name = "tv-packets"
     _title = "TV with wavelet packets"
     _good_for = "Stripes, weaves and other regular texture that total variation wipes out."
-    _is_costly = True
-    _trade_off: ClassVar = {"weight": 1.0, "second_weight": -0.6}
     _parts = ("cartoon", "texture")
-    _solvers: ClassVar = TV._solvers
+
+    def _multiples(self, noise: Noise) -> tuple[float, float]:
+        """The papers oversmooth the cartoon by this much, so that it holds no noise."""
+        return 1.25, (1.9 if self.method == "shrink" else 0.85) * grain(noise) ** 0.5
 
     def _reach(self, sigma: float, ndim: int) -> float:
         tv = TV(self._given())._reach(sigma, ndim)

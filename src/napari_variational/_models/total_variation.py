@@ -129,7 +129,7 @@ class TVHilbert(Convex):
     def _typical(self, noise: Noise) -> dict[str, float]:
         assert not callable(self.space)
         if isinstance(self.space, str):
-            return {"weight": {"L2": 0.75, "H": 1.5, "H-1": 0.3}[self.space] * noise.sigma}
+            return {"weight": {"L2": 0.75, "H": 1.5, "H-1": 0.45}[self.space] * noise.sigma}
         return {"weight": 0.75 * noise.sigma * self.space[len(self.space) // 3]}
 
     def _obstacle_to_tiling(self) -> str | None:

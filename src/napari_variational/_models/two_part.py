@@ -40,7 +40,7 @@ class CEP2(_Sum):
     """
 
     weight: float | None = weight_field(FIRST_ORDER, 0.8)
-    second_weight: float | None = weight_field(SECOND_ORDER, 1.5)
+    second_weight: float | None = weight_field(SECOND_ORDER, 2.2)
 
     name = "cep2"
     _title = "CEP2-L²"
@@ -82,7 +82,7 @@ class TGV(_TwoPart):
     """
 
     weight: float | None = weight_field(FIRST_ORDER, 0.8)
-    second_weight: float | None = weight_field(SECOND_ORDER, 0.9)
+    second_weight: float | None = weight_field(SECOND_ORDER, 1.1)
 
     name = "tgv"
     _title = "Total generalised variation"

@@ -79,8 +79,8 @@ class Selection:
         self._rule = ("sure" if model._is_gaussian else "rule") if rule == "auto" else rule
         self._searched = model._stand_in()
         self._names = self._searched._missing
-        self._is_possible = model._is_gaussian and noise.sigma > 0
-        self._measure = self._criterion(settings) if self._is_possible else None
+        is_possible = model._is_gaussian and noise.sigma > 0 and self._names
+        self._measure = self._criterion(settings) if is_possible else None
 
     def _criterion(self, settings: Settings) -> Callable[[Model], float]:
         make = {"snr": criteria.snr, **dict.fromkeys(_TARGETS, criteria.discrepancy)}

@@ -11,8 +11,8 @@ from .job import Frame, Settings, Solution
 from .spectrum import Basis
 from .workspace import Levels, Workspace, active_axes
 
-_FREE_ITERATIONS = 32
-_TIGHTENING = 1.5
+_FREE_ITERATIONS = 28
+_TIGHTENING = 1.8
 
 
 class _Iteration:
@@ -61,7 +61,8 @@ class _Iteration:
         """The distance moved since the last call, over what has been removed."""
         grid = self.space.grid
         removed = grid["u"] - grid["f", 0]
-        moved, self._before = float(np.linalg.norm(removed - self._before)), removed
+        moved = float(np.linalg.norm(removed - self._before))
+        self._before = removed
         if self.iterations <= _FREE_ITERATIONS:
             return inf
         return moved / max(float(np.linalg.norm(removed)), 1e-3 * removed.size**0.5)
@@ -86,7 +87,7 @@ def minimise_curvature(frame: Frame, weight: float, periodic: bool, settings: Se
             continue
         iteration = _Iteration(frame.with_data(data[None]), weight, periodic, settings.workers)
         part = settings.part(c / len(frame.data), (c + 1) / len(frame.data))
-        solution.converged &= drive(iteration, iteration.change, part, data.size)
+        solution.converged &= drive(iteration, iteration.change, part, data.size, window=1)
         solution.iterations = max(solution.iterations, iteration.iterations)
         grid = iteration.space.grid
         grid["f", 0] = grid["u"] - grid["f", 0]

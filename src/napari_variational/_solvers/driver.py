@@ -1,8 +1,8 @@
 """Runs an iteration until it is accurate enough, reporting progress on the way."""
 
 from collections.abc import Callable
-from math import inf, log
-from typing import ClassVar, Protocol
+from math import ceil, inf, log, sqrt
+from typing import Protocol
 
 import numpy as np
 
@@ -18,7 +18,7 @@ Start = Callable[[Problem, Settings, Method | None], Method]
 class Iteration(Protocol):
     """What the driver needs of a solver."""
 
-    stride: ClassVar[int]
+    stride: int
     iterations: int
 
     def advance(self, count: int) -> None: ...
@@ -26,7 +26,6 @@ class Iteration(Protocol):
 
 ENERGY_PER_TOL = 0.1
 """L1/TV has no unique minimiser, so there ``tol = 0.01`` asks for the energy to within 0.1 %."""
-_GROWTH = 1.12
 _WINDOW = 1.4
 _UPDATES_PER_REPORT = 2e7  # Divided by the pixels, the iterations between chances to cancel.
 
@@ -48,12 +47,12 @@ class ErrorEstimate:
 
     Take the distances moved over the last two windows, each 1.4 times as long as the one before.
     If they keep shrinking by the same ratio, the way still to go is their geometric series.
-    The duality gap would be a guarantee, but overstates the error three times or more.
+    The duality gap would be a guarantee, but overstates the error two to ten times.
     """
 
-    def __init__(self, method: Method) -> None:
-        self._method = method
-        self._history = {0: method.sketch()}
+    def __init__(self, method: Method, tol: float) -> None:
+        self._method, self._tol = method, tol
+        self._history: dict[int, np.ndarray | float] = {0: method.sketch() if method.is_warm else 0.0}
 
     def __call__(self) -> float:
         method, now = self._method, self._method.iterations
@@ -61,18 +60,26 @@ class ErrorEstimate:
         middle = max(k for k in self._history if k <= now / _WINDOW)
         first = max(k for k in self._history if k <= middle / _WINDOW)
         self._history = {k: sketch for k, sketch in self._history.items() if k >= first}
-        recent = float(np.linalg.norm(latest - self._history[middle]))
-        earlier = float(np.linalg.norm(self._history[middle] - self._history[first]))
         # A minimiser may remove nothing at all, and no iterate is within a fraction of nothing.
         least = 1e-3 * min(*method.problem.weights, method.levels.spread)
-        removed = max(float(np.linalg.norm(latest)), least)
-        if middle == 0 or now < method.least_iterations(removed):
+        removed = max(_length(latest), least)
+        if first == 0 or now < method.least_iterations(removed):
             return inf
+        recent = _length(latest - self._history[middle])
+        earlier = _length(self._history[middle] - self._history[first])
         if recent == 0:
             return 0.0
-        spans = log(now / middle) / log(middle / max(first, 1) if middle > 1 else 2)
-        ratio = min(recent / max(earlier * spans, recent), 0.9)
-        return method.caution() * recent * max(ratio / (1 - ratio), 1) / removed
+        expected = earlier * log(now / middle) / log(middle / first)
+        ratio = min(recent / max(expected, recent), 0.9)
+        plain = recent * max(ratio / (1 - ratio), 1) / removed
+        cautious = plain * method.caution()
+        if plain <= self._tol < cautious and (method.error_bound() or inf) <= 2 * self._tol:
+            return plain  # The gap agrees, so there is no need for caution.
+        return cautious
+
+
+def _length(vector: np.ndarray | float) -> float:
+    return sqrt(np.square(vector).sum())
 
 
 def minimise(
@@ -86,7 +93,7 @@ def minimise(
     if warm:
         warm.state = method
     error = (
-        (lambda: method.energy_gap() / ENERGY_PER_TOL) if energy.absolute else ErrorEstimate(method)
+        (lambda: method.energy_gap() / ENERGY_PER_TOL) if energy.absolute else ErrorEstimate(method, settings.tol)
     )
     converged = drive(method, error, settings, frame.data.size)
     solution = method.solution()
@@ -94,12 +101,23 @@ def minimise(
     return solution
 
 
-def drive(method: Iteration, error: Callable[[], float], settings: Settings, pixels: int) -> bool:
-    """Advance until ``error()`` is within the tolerance, and say whether it came to that."""
+def drive(
+    method: Iteration,
+    error: Callable[[], float],
+    settings: Settings,
+    pixels: int,
+    window: float = _WINDOW,
+) -> bool:
+    """Advance until ``error()`` is within the tolerance, and say whether it came to that.
+
+    Between two looks at the error, the count of iterations grows by the factor ``window`` at most.
+    """
     longest = max(1, int(_UPDATES_PER_REPORT * method.stride / 4 / pixels))
-    done = 0.0
+    done, estimate = 0.0, inf
     while method.iterations < settings.max_iter:
-        stop = max(method.iterations + method.stride, int(method.iterations * _GROWTH))
+        # Look twice in a window once the end is near.
+        growth = window if estimate > 3 * settings.tol else sqrt(window)
+        stop = max(method.iterations + method.stride, ceil(method.iterations * growth))
         while (left := min(stop, settings.max_iter) - method.iterations) > 0:
             settings.progress(done)
             method.advance(min(left, longest))

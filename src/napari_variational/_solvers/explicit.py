@@ -60,7 +60,7 @@ class Tuned(Explicit):
 
     def caution(self) -> float:
         """Long runs swing about the minimiser, and an unknown beside the image may lag behind."""
-        return min(1 + self.iterations / 150, 2) if self.form.unknowns == 1 else 2
+        return min(1 + self.iterations / (150 if self.form.unknowns == 1 else 300), 2)
 
     def schedule(self, k: np.ndarray) -> Numbers:
         if self.form.absolute:  # The long first steps carry outliers home.

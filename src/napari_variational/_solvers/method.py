@@ -55,7 +55,7 @@ class Method(ABC):
     """The state of an iteration. A subclass adds the step; the driver decides when to stop."""
 
     steps: ClassVar[tuple[Step, ...]]
-    stride: ClassVar[int] = 4
+    stride = 4
     """The fewest iterations between two looks at the error."""
 
     def __init__(self, problem: Problem, settings: Settings, previous: Method | None) -> None:
@@ -115,7 +115,7 @@ class Method(ABC):
 
     def caution(self) -> float:
         """The factor by which the estimate of the error is raised."""
-        return 2.0
+        return 2.5
 
     def least_iterations(self, removed: float) -> float:
         """How long information needs to travel as far as the weights make it matter.

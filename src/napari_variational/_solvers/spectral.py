@@ -62,15 +62,21 @@ class SplitBregman(Spectral):
         super().prepare(settings)
         self.numbers["rho"] = 1.8
         self._orders = [norm.is_second_order for norm in self.problem.norms]
+        self._penalties: dict[bool, float] = {}
         self._normals: dict[bool, Matrix] = {order: {} for order in self._orders}
         for term, order in zip(self.form.terms, self._orders, strict=True):
             matrix = normal_matrix(term, self.basis.omega, self.space.spacing, self.form.masked)
             for at, entry in matrix.items():
-                entry = entry.real if self.is_real else entry
+                entry = (entry.real if self.is_real else entry).astype(self.removed[0].dtype)
                 self._normals[order][at] = self._normals[order].get(at, 0) + entry
 
+    def caution(self) -> float:
+        return 2.0
+
     def least_iterations(self, removed: float) -> float:
-        return super().least_iterations(removed) ** 0.5 if self.form.masked else 0
+        # Two parts can trade a pattern between them for a while before their sum shows it.
+        least = 50 if self.problem.energy.parts else 0
+        return max(least, super().least_iterations(removed) ** 0.5 if self.form.masked else 0)
 
     def advance(self, count: int) -> None:
         for k in range(self.iterations, self.iterations + count):
@@ -79,26 +85,36 @@ class SplitBregman(Spectral):
             self.iterate(self._inverse)
 
     def _fit_penalties(self, k: int) -> None:
-        size, rough = self.form.unknowns, self.levels.roughness
-        metric = np.ones((1, 1, 1)) if self.metric is None else self.metric
-        matrix: Matrix = {at: np.zeros((1, 1, 1)) for at in product(range(size), repeat=2)}
-        matrix[0, 0] = metric
+        wanted = {order: self._penalty(k, order) for order in self._normals}
+        # A change jolts the iterates, which is worth it only if the penalty is well off.
+        if k == 0 or any(not 0.6 < wanted[o] / self._penalties[o] < 1.7 for o in wanted):
+            self._penalties = wanted
+            self.numbers.update({("sigma", t): wanted[o] for t, o in enumerate(self._orders)})
+            self._inverse = self._inverted()
+
+    def _penalty(self, k: int, order: bool) -> float:
+        """The weight over a typical difference: the mean of the data's and the iterate's."""
+        terms = [t for t, its in enumerate(self._orders) if its == order]
+        lengths = {**self.space.spacing_numbers(), **{("w", t): 1.0 for t in terms}}
+        mean = self.grid.apply(steps.measure, lengths)[1] / self.space.pixels / len(terms)
+        rough = self.levels.roughness
+        typical = sqrt(rough * max(mean, 0.1 * rough / (1 + k) ** 2))
+        penalty = 0.8 * self.problem.weight(order) / typical * sqrt(1 + k / 100)
+        if order and self.problem.energy.parts:  # The smooth part's differences are always tiny.
+            penalty *= 0.6
+        least = 0.2 * (1 if self.metric is None else np.median(self.metric[::8, ::8, ::8]))
+        return float(min(max(penalty, least), self._largest_penalty(k, order)))
+
+    def _inverted(self) -> Matrix:
+        size, like = self.form.unknowns, self.removed[0]
+        matrix: Matrix = {at: np.zeros_like(like) for at in product(range(size), repeat=2)}
+        matrix[0, 0] += 1 if self.metric is None else self.metric
         for order, normal in self._normals.items():
-            terms = [t for t, its in enumerate(self._orders) if its == order]
-            lengths = {**self.space.spacing_numbers(), **{("w", t): 1.0 for t in terms}}
-            mean = self.grid.apply(steps.measure, lengths)[1] / self.space.pixels / len(terms)
-            typical = sqrt(rough * max(mean, 0.1 * rough / (1 + k) ** 2))
-            penalty = 0.7 * self.problem.weight(order) / typical * sqrt(1 + k / 100)
-            least = 0.2 * float(np.median(metric[::8, ::8, ::8]))
-            penalty = min(max(penalty, least), self._largest_penalty(k, order))
-            self.numbers.update({("sigma", t): penalty for t in terms})
             for at, entry in normal.items():
-                matrix[at] = matrix[at] + penalty * entry
+                matrix[at] += self._penalties[order] * entry
         for j in range(size):  # A constant in an unknown may be free; any pivot leaves it alone.
-            matrix[j, j] = np.broadcast_to(matrix[j, j], self.removed[0].shape).copy()
             matrix[j, j][0, 0, 0] += 1
-        kind = self.removed[0].dtype
-        self._inverse = {at: entry.astype(kind) for at, entry in inverted(matrix, size).items()}
+        return inverted(matrix, size)
 
     def _largest_penalty(self, k: int, second_order: bool) -> float:
         """A matrix that only bounds ``KᵀK`` also brakes the differences that do not exist."""
