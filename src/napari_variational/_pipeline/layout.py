@@ -112,8 +112,8 @@ class Layout:
 
     @property
     def samples(self) -> int:
-        """The colour samples that are smoothed. A fourth is alpha."""
-        return min(self.size("S"), 3)
+        """The colour samples that are smoothed. The last of two or four is alpha."""
+        return 3 if self.size("S") >= 3 else 1
 
     def indices(self, channel: int) -> Iterator[Index]:
         """The index of each frame of a channel."""

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from numbers import Real
 
 import numpy as np
@@ -176,7 +177,7 @@ class Request:
         """Roughly how much of a run goes into finding the recipe."""
         if isinstance(self.model, Recipe) or not as_model(self.model)._missing:
             return 0.0
-        return 0.7 * min(1.0, sampling.NOISE_PIXELS * source.layout.size("C") / source.array.size)
+        return 0.7 * min(1.0, sampling.NOISE_PIXELS * source.layout.size("C") / prod(source.layout.shape))
 
     def check(self) -> None:
         """Refuse bad arguments before any work is done."""

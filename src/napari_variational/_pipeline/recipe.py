@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import _checks
 from .._atomic import whole_or_nothing
+from .._files import WRITABLE, format_of, suffix_of
 from .._models import MODELS, Model
 from .._noise.description import Noise
 from .._solvers.job import DEFAULT_MAX_ITER, DEFAULT_TOL
@@ -19,6 +20,8 @@ from .layout import checked_axes, checked_spacing
 
 FORMAT = "napari-variational recipe"
 VERSION = 1
+RUN_KEY = "run"
+"""In an output file, a digest of the input and the options, by which a rerun knows it is done."""
 
 _LARGEST_FILE = 1 << 24
 
@@ -122,13 +125,22 @@ class Recipe:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Recipe:
-        """Read a recipe file in UTF-8, UTF-16 or UTF-32."""
-        with open(path, "rb") as file:
-            content = file.read(_LARGEST_FILE)
+        """Read a recipe file, or the recipe that is stored in an output of the command."""
         try:
-            return cls.from_json(content.decode(json.detect_encoding(content), "replace"))
+            return cls.from_json(_text_in(Path(path)))
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+
+
+def _text_in(path: Path) -> str:
+    if suffix_of(path) in WRITABLE:
+        path.stat()
+        if text := format_of(path).note(path):
+            return text
+        raise ValueError("it holds no recipe. Choose an image that napari-variational wrote.")
+    with open(path, "rb") as file:
+        content = file.read(_LARGEST_FILE)
+    return content.decode(json.detect_encoding(content), "replace")
 
 
 _SETTINGS = [item.name for item in fields(Recipe) if item.kw_only]
@@ -161,7 +173,7 @@ def _parsed(document: object) -> Recipe:
             f"it has format version {version}, newer than the {VERSION} that this release reads. "
             "Upgrade napari-variational."
         )
-    _entries("it", document, ["format", "version", "axes", "spacing", "channels"], _SETTINGS)
+    _entries("it", document, ["format", "version", "axes", "spacing", "channels"], [*_SETTINGS, RUN_KEY])
     if not isinstance(document["channels"], list):
         raise ValueError('"channels" must be a list, with a block for each channel.')
     channels = [_entries("a channel", c, ["model", "noise"], []) for c in document["channels"]]

@@ -1,125 +1,81 @@
-"""Runs a recipe as a dask graph with one task for each tile."""
+"""Runs a recipe as a dask graph with one task for each block."""
 
-from __future__ import annotations
-
-import sys
 import threading
-from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 from uuid import uuid4
 
 import dask.array as da
 import numpy as np
 
-from .._pipeline.layout import SPATIAL, Array, Layout, Source
+from .._pipeline.layout import Array, Source
 from .._pipeline.recipe import Recipe
-from .._pipeline.run import Collector, output_type, solve_frame
+from .._pipeline.run import output_type
 from .._solvers.job import Settings
-from .tiles import Box, Tiling, grown, memory_budget, plan_tiles
+from . import cluster
+from .blocks import Job
+from .tiles import grown
 
-CHUNK_MULTIPLE = 16
-"""Tiles are multiples of this, so that a file's own tiles or chunks can divide them."""
-
-_LARGEST_DEFAULT = 1 << 30
+_USUAL_BUDGET = 1 << 30
 
 # Outside a cluster one tile is solved at a time, on all cores. Dask's threads would otherwise
 # multiply the memory, and a budget split among them would waste more on overlaps.
 _one_at_a_time = threading.Lock()
 
 
-def _client() -> Any:
-    """The active ``dask.distributed`` client, if any."""
-    if "distributed" not in sys.modules:
-        return None
-    try:
-        return sys.modules["distributed"].get_client()
-    except ValueError:
-        return None
-
-
-def _is_on_worker() -> bool:
-    worker = sys.modules.get("distributed.worker")
-    return worker is not None and hasattr(worker.thread_state, "execution_state")
-
-
-def task_budget(memory: int | str | None) -> int:
-    """The bytes for one tile: as given, or what suits the cluster's workers or this machine."""
-    if memory is not None:
-        return memory_budget(memory)
-    client = _client()
-    workers = client.scheduler_info()["workers"].values() if client else []
-    shares = [w["memory_limit"] // (2 * w["nthreads"]) for w in workers if w["memory_limit"]]
-    return min(_LARGEST_DEFAULT, *(shares or [memory_budget(None)]))
-
-
 @dataclass(frozen=True)
-class _Tile:
-    """The task for one block of the result."""
-
-    recipe: Recipe
-    layout: Layout
-    tiling: Tiling
+class _Task:
+    job: Job
     workers: int
     array: Array | None
     mask: Array | None
     """The image and mask where a task reads them itself, and None where dask hands them over."""
 
     def __call__(self, *handed: np.ndarray, block_info: dict[Any, Any]) -> np.ndarray:
-        place = [slice(*ends) for ends in block_info[None]["array-location"]]
-        # A cluster's worker already runs as many tasks as it has cores.
-        on_worker = _is_on_worker()
-        with nullcontext() if on_worker else _one_at_a_time:
-            return self._solve(place, list(handed), 1 if on_worker else self.workers)
+        place = tuple(slice(*ends) for ends in block_info[None]["array-location"])
+        if cluster.is_on_worker():
+            return self._solve(place, list(handed), cluster.ALONE)
+        with _one_at_a_time:
+            return self._solve(place, list(handed), Settings(workers=self.workers))
 
-    def _solve(self, place: list[slice], handed: list[np.ndarray], workers: int) -> np.ndarray:
-        layout = self.layout
-        core = tuple(place[axis] for axis in layout.spatial)
-        outer, inner = grown(core, self.tiling.overlap, self.tiling.shape, 1)
-        window = layout.within(tuple(place), outer)
+    def _solve(self, place: tuple[slice, ...], handed: list[np.ndarray], settings: Settings) -> np.ndarray:
+        window = self.job.window(place)
         array = handed.pop(0) if self.array is None else np.asarray(self.array[window])
-        mask = handed.pop(0) if handed else None if self.mask is None else np.asarray(self.mask[window])
-        part = replace(layout, shape=array.shape)
-        kept = array[layout.within((slice(None),) * array.ndim, inner)]
-        collector = Collector(Source(kept, replace(layout, shape=kept.shape), None), self.recipe, False)
-        index = next(part.indices(0))
-        frame = Source(array, part, mask).frame(index)
-        if frame is not None:
-            channel = place[layout.axes.index("C")].start if "C" in layout.axes else 0
-            solution = solve_frame(frame, self.recipe, channel, Settings(workers=workers))
-            collector.add(index, frame, solution, inner)
-            collector.warn_unless_converged()
-        return np.ascontiguousarray(collector.output())
+        mask = handed.pop() if handed else None if self.mask is None else np.asarray(self.mask[window])
+        return np.ascontiguousarray(self.job.solve(place, array, mask, settings).output())
 
 
-def _with_overlaps(array: da.Array, layout: Layout, tiling: Tiling, chunks: tuple) -> da.Array:
-    """A dask array whose blocks are the tiles, overlap included."""
-    for axis, size, step, extra in zip(layout.spatial, tiling.shape, tiling.core, tiling.overlap, strict=True):
-        boxes: list[Box] = [grown((slice(at, at + step),), [extra], [size], 1)[0] for at in range(0, size, step)]
-        array = da.concatenate([array[(slice(None),) * axis + box] for box in boxes], axis)
-        chunks = (*chunks[:axis], tuple(box.stop - box.start for (box,) in boxes), *chunks[axis + 1 :])
-    return array.rechunk(chunks, method="tasks")
+def _windows(array: da.Array, job: Job, chunks: tuple) -> da.Array:
+    """A dask array whose blocks are the job's windows."""
+    tiling, sizes = job.tiling, list(chunks)
+    for axis, size, step, extra in zip(job.layout.spatial, tiling.shape, tiling.core, tiling.overlap, strict=True):
+        spans = [grown((slice(at, at + step),), [extra], [size], 1)[0][0] for at in range(0, size, step)]
+        array = da.concatenate([array[(*[slice(None)] * axis, span)] for span in spans], axis)
+        sizes[axis] = tuple(span.stop - span.start for span in spans)
+    return array.rechunk(tuple(sizes), method="tasks")
 
 
 def denoised(source: Source, recipe: Recipe, memory: int | str | None, settings: Settings) -> da.Array:
-    """The result as a dask array whose chunks are the tiles' cores."""
-    layout = source.layout
-    tiling = plan_tiles(source, recipe, task_budget(memory), settings, CHUNK_MULTIPLE)
-    cores = iter(tiling.core)
-    sizes = [next(cores) if a in SPATIAL else -1 if a == "S" else 1 for a in layout.axes]
-    chunks = da.core.normalize_chunks(tuple(sizes), layout.shape)
-    array, mask = source.array, source.mask
-    if isinstance(array, np.ndarray) and _client():  # Else every task would carry all of it.
+    """The result as a dask array whose chunks are the blocks."""
+    array, client = source.array, cluster.active_client()
+    budget, own_chunks = cluster.task_budget(memory, client), None
+    if memory is None and not any(model._obstacle_to_tiling() for model in recipe.models):
+        budget = min(budget, _USUAL_BUDGET)
+        if sizes := getattr(array, "chunksize", None) or getattr(array, "chunks", None):
+            own_chunks = tuple(sizes[axis] for axis in source.layout.spatial)
+    job = Job.of(source, recipe, budget, settings, own_chunks)
+    chunks = da.core.normalize_chunks(job.cores, source.layout.shape)
+    if isinstance(array, np.ndarray) and client:  # Else every task would carry all of it.
         array = da.from_array(array, chunks=chunks, name=False)
     # Any other array is read by the task itself, so that dask holds no neighbours in memory.
-    handed = [_with_overlaps(a, layout, tiling, chunks) for a in (array, mask) if isinstance(a, da.Array)]
-    own = [None if isinstance(a, da.Array) else a for a in (array, mask)]
+    inputs = (array, source.mask)
+    handed = [_windows(a, job, chunks) for a in inputs if isinstance(a, da.Array)]
     dtype = output_type(array.dtype, recipe)
     return da.map_blocks(
-        _Tile(recipe, layout, tiling, settings.workers, *own),
+        _Task(job, settings.workers, *(None if isinstance(a, da.Array) else a for a in inputs)),
         *handed,
         chunks=chunks,
         dtype=dtype,
-        meta=np.empty((0,) * array.ndim, dtype),
+        meta=np.empty((0,) * len(chunks), dtype),
         name=f"denoise-{uuid4().hex}",
     )

@@ -105,15 +105,17 @@ class Tiling:
 
 
 def plan_tiles(
-    source: Source, recipe: Recipe, budget: int, settings: Settings, multiple: int = 1
+    source: Source, recipe: Recipe, budget: int, settings: Settings, multiple: int = 1, chunks: Sequence[int] | None = None
 ) -> Tiling:
     """The tiling that does the least work within ``budget`` bytes: one tile, if a frame fits.
 
-    Cores are multiples of ``multiple``.
+    Cores are multiples of ``multiple``. If the array has ``chunks``, they follow those as far as
+    that fits and leaves most of a tile to its core.
     """
     layout, shape = source.layout, source.layout.frame_shape
     cost = bytes_per_pixel(recipe, layout, source.array.dtype)
-    if cost * prod(shape) <= budget:
+    is_chunked = chunks is not None and tuple(chunks) != shape
+    if cost * prod(shape) <= budget and not is_chunked:
         return Tiling(shape, shape, (0,) * len(shape))
     numbers = f"A frame of {' × '.join(map(str, shape))} needs {format_bytes(cost * prod(shape))}, and {format_bytes(budget)} is allowed"
     for model in recipe.models:
@@ -125,6 +127,12 @@ def plan_tiles(
     alignment = alignment_of(recipe, layout)
     step = max(alignment, multiple)
     overlap = tuple(-(-extra // alignment) * alignment for extra in reach(source, recipe, settings))
+
+    if chunks is not None:
+        wanted = (ceil(5 * extra / chunk) * chunk for extra, chunk in zip(overlap, chunks, strict=True))
+        core = tuple(min(ceil(w / step) * step, n) for w, n in zip(wanted, shape, strict=True))
+        if cost * (tiling := Tiling(shape, core, overlap)).largest <= budget:
+            return tiling
 
     def sizes(length: int, extra: int) -> list[int]:
         counts = np.unique(np.geomspace(1, max(length / max(extra, step), 1), 14).round())

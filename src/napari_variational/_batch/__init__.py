@@ -1,0 +1,1 @@
+"""Denoises files into files, for the command and for the batch widget."""
