@@ -6,12 +6,13 @@ import numpy as np
 
 from .._wavelets.sliding import cosine_variances
 from .level import RADIUS, SYMMETRY
-from .patches import SIZE
+from .patches import SIZE, Patches
 
 Lags = tuple[float, ...]
 
 _LAGS = 6
 _WEAKEST = 0.15  # Less correlation than this is as likely the specimen's, and matters little.
+_STRONGEST = 0.92  # Anything smoother is taken for the specimen.
 
 
 def spectrum_of(rows: Lags, columns: Lags) -> np.ndarray:
@@ -60,36 +61,66 @@ def _lags(variances: np.ndarray) -> Lags:
     return tuple(np.clip(lags, -1, 1).round(3).tolist()) if abs(lags[0]) > _WEAKEST else ()
 
 
-def within_planes(power: np.ndarray) -> tuple[Lags, Lags]:
+def _within_planes(power: np.ndarray) -> tuple[Lags, Lags]:
     """The correlation along rows and columns, from patches' powers over their noise level."""
     spectrum = np.ones(SIZE * SIZE)
     for _ in range(2):
-        flattest = _flat_spectrum(power, spectrum, (0, 0.3))
-        rows, columns = (_lags(factor) for factor in _factors(flattest))
+        rows, columns = map(_lags, _factors(_flat_spectrum(power, spectrum, (0, 0.3))))
         if not rows and not columns:
-            return (), ()
+            break
         spectrum = spectrum_of(rows, columns)
     return rows, columns
 
 
-def is_stationary(power: np.ndarray, spectrum: np.ndarray) -> bool:
-    """Whether middling patches have little more power than the flattest.
-
-    Correlated noise is alike in all patches, while texture comes and goes.
-    """
-    band = (spectrum > 0.5) & (RADIUS > 2.5)
-    low, middle = (
+def _as_noise(power: np.ndarray) -> float | None:
+    """The variance of these patches' correlated noise, or None if it is the specimen that correlates."""
+    lags = _within_planes(power)
+    if not any(lags) or max(along[0] for along in lags if along) > _STRONGEST:
+        return None
+    spectrum = spectrum_of(*lags)
+    band = (spectrum > 0.5) & (RADIUS > 1.9 + 0.6 * (spectrum[RADIUS > 2.5].max() > 2))
+    lowest, middle = (
         float((_flat_spectrum(power, spectrum, quantiles) / spectrum)[band].mean())
         for quantiles in ((0, 0.1), (0.2, 0.5))
     )
-    # Texture under white noise leaves the finest frequencies level. Blurred noise falls on.
     flattest = _flat_spectrum(power, spectrum, (0, 0.3))
-    fall = flattest[(RADIUS > 4.5) & (RADIUS < 6.5)].mean() / flattest[RADIUS > 7.5].mean()
-    return bool(middle / low < np.interp(fall, [1.5, 3], [1.2, 1.7]))
+    floor = max(flattest[RADIUS > 7.5].mean(), 1e-300)
+    # Noise is alike in all patches, while texture comes and goes. The less white noise there can
+    # be, the less it takes to believe in the other kind.
+    fall = flattest[(RADIUS > 2.5) & (RADIUS < 5)].mean() / floor
+    is_even = middle < np.interp(fall, [3, 12], [1.2, 1.5]) * lowest
+    # White noise on a smooth specimen leaves the finer half of the spectrum level.
+    is_level = flattest[(RADIUS > 4) & (RADIUS < 6.5)].mean() < 1.3 * floor and floor > 0.015 * lowest
+    return lowest if is_even and not is_level else None
+
+
+def within_planes(patches: Patches, rows: np.ndarray, variance: np.ndarray) -> tuple[tuple[Lags, Lags], np.ndarray]:
+    """The correlation along rows and columns, and the patches that turned out to be all specimen.
+
+    ``variance`` is a first guess of how the noise varies among ``rows``. The patches are judged
+    in up to four groups of like intensity, and half of the groups must show correlated noise.
+    """
+    order = np.argsort(patches.mean[rows], kind="stable")
+    groups = np.array_split(order, int(np.clip(len(rows) // (100 * patches.overlap**0.5), 1, 4)))
+    found, sizes = {}, []
+    for i, group in enumerate(groups):
+        power = patches.coefficients[rows[group]] ** 2
+        sizes.append(float(np.quantile(power[:, RADIUS > 2.5].mean(axis=1), 0.2)))
+        for scaled in (power / variance[group, None], power):
+            if noise := _as_noise(scaled):
+                found[i] = scaled / noise
+                break
+    if 2 * len(found) < len(groups):
+        return ((), ()), rows[:0]
+    # Noise does not fall steeply as the image brightens. A grainy dark specimen on white does.
+    grainy = [i for i in range(len(groups)) if any(sizes[i] > 6 * sizes[j] for j in found if j > i)]
+    lags = _within_planes(np.concatenate([power for i, power in found.items() if i not in grainy]))
+    return lags, rows[np.concatenate([order[:0], *(groups[i] for i in grainy)])]
 
 
 def between(first: np.ndarray, second: np.ndarray) -> float:
-    """The correlation of two sets of fine coefficients, or zero if it is weak."""
-    scale = np.sqrt(np.sum(first**2) * np.sum(second**2))
-    value = float(np.sum(first * second) / scale) if len(first) >= 30 and scale > 0 else 0.0
+    """The typical correlation of two sets of patches' fine coefficients, or zero if it is weak."""
+    scales = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    each = np.sum(first * second, axis=1)[scales > 0] / scales[scales > 0]
+    value = float(np.median(each)) if len(each) >= 30 else 0.0
     return round(value, 3) if value > _WEAKEST else 0.0

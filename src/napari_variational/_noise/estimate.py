@@ -107,22 +107,17 @@ def _line(cut: patches.Patches, curve: Curve, kind: str, correlated: bool = Fals
     return level.fit(curve, cut.overlap, sloped=False)[0]
 
 
-def _correlation(cut: patches.Patches, rows: np.ndarray) -> tuple[Lags, Lags]:
-    """The correlation within planes. It and the noise's level each need the other: two rounds."""
-    lags: tuple[Lags, Lags] = ((), ())
-    for _ in range(2):
-        curve, _ = level.measure(cut, rows, correlation.spectrum_of(*lags))
-        line = _line(cut, curve, "auto", any(lags))
-        variance = np.maximum(line.at(cut.mean[rows]), 0.05 * float(curve.variance @ curve.share))
-        # The shape of the noise shows only where a pixel holds a photon or so.
-        lit = variance > min(0.5 * line.gain**2, np.quantile(variance, 0.8))
-        if np.count_nonzero(lit) < 4 * _FEWEST_PATCHES:
-            return (), ()
-        power = cut.coefficients[rows[lit]] ** 2 / variance[lit, None]
-        lags = correlation.within_planes(power)
-        if not any(lags):
-            return lags
-    return lags if correlation.is_stationary(power, correlation.spectrum_of(*lags)) else ((), ())
+def _correlation(cut: patches.Patches, rows: np.ndarray) -> tuple[tuple[Lags, Lags], np.ndarray]:
+    """The correlation within planes, and those of ``rows`` in which its noise can be measured."""
+    curve, _ = level.measure(cut, rows, _WHITE)
+    line = _line(cut, curve, "auto")
+    variance = np.maximum(line.at(cut.mean[rows]), 0.05 * float(curve.variance @ curve.share))
+    # The shape of the noise shows only where a pixel holds a photon or so.
+    lit = variance >= min(0.5 * line.gain**2, np.quantile(variance, 0.8))
+    if np.count_nonzero(lit) < 4 * _FEWEST_PATCHES:
+        return ((), ()), rows
+    lags, specimen = correlation.within_planes(cut, rows[lit], variance[lit])
+    return lags, np.setdiff1d(rows, specimen)
 
 
 def _smooth_noise(frames: list[Frame], kind: str, white: bool) -> Estimate:
@@ -137,7 +132,7 @@ def _smooth_noise(frames: list[Frame], kind: str, white: bool) -> Estimate:
         sigma = sqrt(np.median(fine))
         return Estimate(Noise("gaussian", sigma * (sigma > 1e-6 * np.ptp(cut.pixels))))
     rows = _without_clipping(cut, rows)
-    lags = ((), ()) if white else _correlation(cut, rows)
+    lags, rows = (((), ()), rows) if white else _correlation(cut, rows)
     spectrum = correlation.spectrum_of(*lags)
     curve, flat = level.measure(cut, rows, spectrum)
     line = _line(cut, curve, kind, any(lags))

@@ -42,13 +42,14 @@ def _share(marked: np.ndarray, size: int) -> np.ndarray:
     return ndimage.uniform_filter(marked.astype(np.float32), size, mode="mirror")
 
 
-def _sprinkled(planes: list[np.ndarray], low: float, high: float) -> dict[float, float]:
-    """Which of the two extreme values are sprinkled over the image, and how densely.
+def _sprinkled(planes: list[np.ndarray], low: float, high: float) -> tuple[float, ...]:
+    """Which of the two extreme values are sprinkled over the image.
 
     Saturation and empty background also pile up at the extremes, but only where their
     surroundings come close. So count only where these are far away, and not themselves extreme.
     """
-    counts = {value: np.zeros(3) for value in (low, high)}
+    counts = {value: np.zeros(4) for value in (low, high)}
+    marks: dict[float, list[np.ndarray]] = {low: [], high: []}
     for plane in planes:
         scaled = (plane - low) / (high - low)
         sound = (plane > low) & (plane < high)
@@ -59,12 +60,25 @@ def _sprinkled(planes: list[np.ndarray], low: float, high: float) -> dict[float,
             hit = plane == value
             far = (gap > 5 * deviation + 0.02) & (weight > 0.2)
             telling = far & (9 * _share(hit, 3) - hit < 1.5)
-            counts[value] += np.count_nonzero(hit & telling), np.count_nonzero(telling), plane.size
-    return {
-        value: hits / telling
-        for value, (hits, telling, pixels) in counts.items()
-        if hits >= _FEWEST and telling > 0.01 * pixels and hits > 5e-4 * telling
-    }
+            counts[value] += [np.count_nonzero(a) for a in (hit & telling, telling, hit & far, far)]
+            marks[value].append(hit & telling)
+    pixels = sum(plane.size for plane in planes)
+    return tuple(
+        value
+        for value, (hits, telling, all_hits, far_away) in counts.items()
+        if hits >= max(_FEWEST, 5e-4 * telling)
+        and telling > 0.01 * pixels
+        and all_hits / far_away < 2 * hits / telling  # Else they cluster, as lettering does.
+        and _are_spread(marks[value], hits < 0.002 * telling)
+    )
+
+
+def _are_spread(marks: list[np.ndarray], strictly: bool = True) -> bool:
+    """Whether the marked pixels lie all over the planes, and not mostly in a quarter of them."""
+    cells = np.zeros((4, 4))
+    for plane in marks:
+        np.add.at(cells, tuple(4 * at // n for at, n in zip(np.nonzero(plane), plane.shape, strict=True)), 1)
+    return bool(cells.sum() < 16 or np.sort(cells, None)[-4:].sum() < (0.8 if strictly else 0.95) * cells.sum())
 
 
 def _at_values(plane: np.ndarray, values: tuple[float, ...]) -> np.ndarray:
@@ -119,6 +133,8 @@ def _conspicuous(frames: list[Frame]) -> Callable[[np.ndarray], np.ndarray] | No
     pixels = sum(plane.size for plane in planes)
     if heights.size < max(_FEWEST, 5e-5 * pixels) or _have_halo(planes, rings, found):
         return None
+    if not _are_spread(found):
+        return None
     if sigma < 1e-3 * np.median(heights) and heights.size > 2e-3 * pixels:
         return None  # There is nothing else in the image, so these are its photons.
     return lambda plane: _outliers(_ring(plane), sigma)
@@ -134,7 +150,7 @@ def survey(frames: list[Frame]) -> tuple[list[Frame], Noise]:
         low, high = min(float(p.min()) for p in planes), max(float(p.max()) for p in planes)
         piles = (sum(np.count_nonzero(plane == v) for plane in planes) for v in (low, high))
         if low < high and max(piles) >= max(_FEWEST, 5e-4 * pixels):
-            values = tuple(_sprinkled(planes, low, high))
+            values = _sprinkled(planes, low, high)
     cleaned, count = filled, 0
     if values:
         cleaned, count = _replace(cleaned, lambda plane: _at_values(plane, values))

@@ -1,6 +1,6 @@
 """The variance of the noise at each intensity, and the line through it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Line(NamedTuple):
     gain: float
     offset: float
 
-    def at(self, intensity: np.ndarray) -> np.ndarray:
+    def at(self, intensity: Any) -> Any:
         return self.gain * intensity + self.offset
 
 
@@ -120,7 +120,14 @@ def fit(curve: Curve, overlap: float, sloped: bool) -> tuple[Line, float]:
         return Line(0.0, float(solution[0])), 0.0
     gain = float(solution[1]) / width
     uncertainty = float(np.sqrt(np.linalg.pinv(scaled.T @ scaled)[1, 1])) / width
-    return Line(gain, float(solution[0]) - gain * centre), uncertainty
+    line = Line(gain, float(solution[0]) - gain * centre)
+    # A curve that bends upwards would leave the line no noise at all for the darkest parts.
+    dark = int(np.argmax(curve.support >= 0.2 * np.median(curve.support)))
+    at, variance = float(curve.intensity[dark]), float(curve.variance[dark])
+    if line.at(at) < 0.5 * variance and at < centre:
+        gain = min(gain, (float(solution[0]) - variance) / (centre - at))
+        line = Line(gain, variance - gain * at)
+    return line, uncertainty
 
 
 def is_shot_noise(curve: Curve, line: Line, uncertainty: float, correlated: bool) -> bool:

@@ -11,6 +11,7 @@ from .description import Noise
 FLUX_WINDOW = 25
 """The width of the neighbourhood over which `restore` makes the brightness right."""
 _LAST_TABULATED = 60.0
+_SLOPE_AT_ZERO = (3 / 8) ** -0.5
 
 
 def _photons(data: np.ndarray, noise: Noise) -> np.ndarray:
@@ -23,8 +24,10 @@ def stabilise(frame: Frame, noise: Noise) -> Frame:
     data = frame.data.astype(frame.real_type)
     if frame.valid is not None:
         data[:, ~frame.valid] = 0
-    roots = np.sqrt(np.maximum(_photons(data, noise) + 3 / 8, 0))
-    return frame.with_data(2 * noise.sigma * roots)
+    photons = _photons(data, noise)
+    # Below zero photons the root gives way to its tangent, so that no dark detail is clipped.
+    roots = 2 * np.sqrt(np.maximum(photons, 0) + 3 / 8) + _SLOPE_AT_ZERO * np.minimum(photons, 0)
+    return frame.with_data(noise.sigma * roots)
 
 
 @cache
@@ -43,8 +46,9 @@ def unbiased_inverse(stabilised: np.ndarray) -> np.ndarray:
     Squaring the expectation would come out too dark, by a quarter of a photon at one photon.
     """
     expected, excess = _expectations()
-    stabilised = np.maximum(stabilised, stabilised.dtype.type(expected[0]))
-    return (stabilised / 2) ** 2 + np.interp(stabilised, expected, excess).astype(stabilised.dtype)
+    above = np.maximum(stabilised, float(expected[0]))
+    photons = (above / 2) ** 2 + np.interp(above, expected, excess).astype(above.dtype)
+    return photons + (stabilised - above) / _SLOPE_AT_ZERO
 
 
 def restore(smoothed: np.ndarray, frame: Frame, noise: Noise) -> np.ndarray:
@@ -54,17 +58,15 @@ def restore(smoothed: np.ndarray, frame: Frame, noise: Noise) -> np.ndarray:
     quite Poisson. One Richardson-Lucy step under a wide box gives that light back where it was
     lost, and makes the total equal to the input's.
     """
-    tiny = 1e-3
-    photons = unbiased_inverse(smoothed / noise.sigma) + tiny
-    measured = _photons(frame.data.astype(photons.dtype), noise) + tiny
+    photons = unbiased_inverse(smoothed / noise.sigma)
+    lost = _photons(frame.data.astype(photons.dtype), noise) - photons
+    claim = np.maximum(photons, 0) + 0.02
     if frame.valid is not None:
-        photons[:, ~frame.valid] = measured[:, ~frame.valid] = 0
+        lost[:, ~frame.valid] = claim[:, ~frame.valid] = 0
     sizes = [1, *(2 * round(FLUX_WINDOW // 2 / step) + 1 for step in frame.spacing)]
 
     def blurred(values: np.ndarray) -> np.ndarray:
         return ndimage.uniform_filter(values, sizes)
 
-    expected = blurred(photons)
-    missing = blurred(measured - photons) / np.maximum(expected, tiny * 1e-3)
-    photons *= 1 + blurred(missing)
-    return (photons - tiny) * noise.gain - noise.offset / noise.gain
+    photons += claim * blurred(blurred(lost) / np.maximum(blurred(claim), 1e-6))
+    return photons * noise.gain - noise.offset / noise.gain
