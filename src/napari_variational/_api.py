@@ -187,7 +187,9 @@ def estimate_noise(
     if _checks.choice("method", method, METHODS) != "auto" and kind not in ("auto", "gaussian"):
         raise ValueError(f'method {method!r} measures Gaussian noise only. Use "auto" for {kind}.')
     source = Source.of(image, axes, spacing, mask)
-    noises = [c.estimate(kind, method).noise for c in plan.with_data(source, plan.settings_for(1, None))]
+    noises = [
+        c.estimate(kind, method).noise for c in plan.with_data(source, plan.settings_for(1, None))
+    ]
     return noises if len(noises) > 1 else noises[0]
 
 

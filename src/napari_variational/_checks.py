@@ -7,7 +7,9 @@ from numbers import Integral, Real
 import numpy as np
 
 
-def number(name: str, value: object, low: float = -inf, high: float = inf, *, above: bool = False) -> float:
+def number(
+    name: str, value: object, low: float = -inf, high: float = inf, *, above: bool = False
+) -> float:
     """``value`` as a finite float from ``low`` to ``high``; with ``above``, not ``low`` itself."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -17,7 +19,9 @@ def number(name: str, value: object, low: float = -inf, high: float = inf, *, ab
     if not isfinite(result) or not low <= result <= high or (above and result == low):
         limits = [f"above {low:g}" if above else f"{low:g} or more"] if low > -inf else []
         limits += [f"at most {high:g}"] if high < inf else []
-        raise ValueError(f"{name} is {result:g}. Give a finite number, {' and '.join(limits)}".rstrip(", ") + ".")
+        raise ValueError(
+            f"{name} is {result:g}. Give a finite number, {' and '.join(limits)}".rstrip(", ") + "."
+        )
     return result
 
 
@@ -44,7 +48,9 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def numbers(name: str, values: object, low: float = -inf, high: float = inf, *, above: bool = False) -> tuple[float, ...]:
+def numbers(
+    name: str, values: object, low: float = -inf, high: float = inf, *, above: bool = False
+) -> tuple[float, ...]:
     """A list of numbers as a tuple, each checked by `number`."""
     if not isinstance(values, list | tuple | np.ndarray) or getattr(values, "ndim", 1) != 1:
         raise TypeError(f"{name} must be a list of numbers, but is {values!r}.")

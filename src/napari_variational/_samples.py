@@ -12,7 +12,9 @@ Pair = tuple[np.ndarray, np.ndarray]
 LayerData = list[tuple[np.ndarray, dict[str, Any], str]]
 
 
-def _specimen(shape: tuple[int, ...], spacing: tuple[float, ...], count: int, seed: int) -> np.ndarray:
+def _specimen(
+    shape: tuple[int, ...], spacing: tuple[float, ...], count: int, seed: int
+) -> np.ndarray:
     """Photons from cells with a nucleus, filaments and vesicles, seen through a lens."""
     rng, steps = np.random.default_rng(seed), np.array(spacing) / min(spacing)
     extent, ndim = np.array(shape) * steps, len(shape)
@@ -26,11 +28,17 @@ def _specimen(shape: tuple[int, ...], spacing: tuple[float, ...], count: int, se
         centre = extent / 2
         centre[-2:] = (np.array([row, column]) + rng.uniform(0.3, 0.7, 2)) * extent[-2:] / side
         radii = radius * rng.uniform(0.7, 1, ndim)
-        distance = np.sqrt(sum(((x - c) / r) ** 2 for x, c, r in zip(grid, centre, radii, strict=True)))
+        distance = np.sqrt(
+            sum(((x - c) / r) ** 2 for x, c, r in zip(grid, centre, radii, strict=True))
+        )
         distance = distance * (1 + 0.06 * warp / warp.std())
-        bodies += 3 * (distance < 1) + rng.uniform(14, 26) * (distance < 0.38) * (1 + 0.2 * grain / grain.std())
+        bodies += 3 * (distance < 1) + rng.uniform(14, 26) * (distance < 0.38) * (
+            1 + 0.2 * grain / grain.std()
+        )
         for _ in range(22):
-            heading = rng.normal(size=ndim) + np.cumsum(rng.normal(0, 0.06, (int(1.1 * radius), ndim)), axis=0)
+            heading = rng.normal(size=ndim) + np.cumsum(
+                rng.normal(0, 0.06, (int(1.1 * radius), ndim)), axis=0
+            )
             heading /= np.linalg.norm(heading, axis=1, keepdims=True)
             path = centre + 0.36 * radii * heading[0] + 0.5 * np.cumsum(heading, axis=0)
             spots = centre + 0.8 * radii * heading[:1] * rng.uniform(0.5, 1)

@@ -15,7 +15,9 @@ __all__ = ["hilbert_snr", "psnr", "rmse", "snr", "ssim"]
 def _pair(reference: ArrayLike, image: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     first, second = np.asarray(reference, np.float64), np.asarray(image, np.float64)
     if first.shape != second.shape:
-        raise ValueError(f"reference has shape {first.shape} and image {second.shape}. They must match.")
+        raise ValueError(
+            f"reference has shape {first.shape} and image {second.shape}. They must match."
+        )
     return first, second
 
 
@@ -33,7 +35,9 @@ def psnr(reference: ArrayLike, image: ArrayLike, *, data_range: float | None = N
     """The peak signal-to-noise ratio in dB. The peak is by default the reference's range."""
     first, second = _pair(reference, image)
     with np.errstate(divide="ignore"):
-        return float(_skimage.peak_signal_noise_ratio(first, second, data_range=_range(first, data_range)))
+        return float(
+            _skimage.peak_signal_noise_ratio(first, second, data_range=_range(first, data_range))
+        )
 
 
 def ssim(
@@ -70,7 +74,9 @@ def hilbert_snr(
 ) -> float:
     """The SNR in the norm of ``"H-1"``, ``"H"`` or ``"L2"``, means aside (Aujol and Gilboa, eq. 71)."""
     first, second = _pair(reference, image)
-    steps = _checks.numbers("spacing", (1,) * first.ndim if spacing is None else spacing, 0, above=True)
+    steps = _checks.numbers(
+        "spacing", (1,) * first.ndim if spacing is None else spacing, 0, above=True
+    )
     if not 1 <= len(steps) == first.ndim <= 3:
         raise ValueError(f"image has {first.ndim} axes. Give one to three, and a spacing for each.")
     metric = radial_metric(_checks.choice("space", space, SPACES))

@@ -22,7 +22,9 @@ __all__ = ["WAVELETS", "decompose", "reconstruct"]
 _Bands = dict[tuple[str, ...], np.ndarray]
 
 
-def decompose(image: ArrayLike, wavelet: str = "jz10", levels: int = 3, *, packets: bool = False) -> _Bands:
+def decompose(
+    image: ArrayLike, wavelet: str = "jz10", levels: int = 3, *, packets: bool = False
+) -> _Bands:
     """Split the approximation ``levels`` times, or with ``packets`` every band.
 
     An axis is split only while its bands have two samples or more.
@@ -44,7 +46,9 @@ def decompose(image: ArrayLike, wavelet: str = "jz10", levels: int = 3, *, packe
     return bands
 
 
-def reconstruct(bands: Mapping[tuple[str, ...], np.ndarray], shape: Sequence[int], wavelet: str = "jz10") -> np.ndarray:
+def reconstruct(
+    bands: Mapping[tuple[str, ...], np.ndarray], shape: Sequence[int], wavelet: str = "jz10"
+) -> np.ndarray:
     """The image of that ``shape`` which `decompose` turns into ``bands``."""
     _checks.choice("wavelet", wavelet, WAVELETS)
     deepest = max(len(word) for key in bands for word in key)

@@ -2,11 +2,11 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import oracle
 import pytest
+from scenes import noisy, scene, sprinkled
 
 import napari_variational as nv
-import oracle
-from scenes import noisy, scene, sprinkled
 
 MODELS = [
     nv.TV(15),

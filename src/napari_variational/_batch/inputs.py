@@ -38,7 +38,12 @@ class Input:
 
     def fingerprint(self) -> bytes:
         """Changes with the content, without reading all of it: all sizes, and some of the bytes."""
-        files = [f for p in self.paths for f in (sorted(p.rglob("*")) if p.is_dir() else [p]) if f.is_file()]
+        files = [
+            f
+            for p in self.paths
+            for f in (sorted(p.rglob("*")) if p.is_dir() else [p])
+            if f.is_file()
+        ]
         sizes = [file.stat().st_size for file in files]
         digest = hashlib.sha256(repr(sizes).encode())
         for file, size in list(zip(files, sizes, strict=True))[:: len(files) // 16 + 1]:
@@ -77,7 +82,11 @@ def find(paths: Sequence[Path], skip: Path | None = None) -> list[Input]:
         is_folder = given.is_dir() and not _is_store(given)
         inside = list(_walk(given, skip and skip.resolve())) if is_folder else []
         for path in inside or [given]:
-            name = path.relative_to(given) if inside else Path(path.resolve().name if is_folder else path.name)
+            name = (
+                path.relative_to(given)
+                if inside
+                else Path(path.resolve().name if is_folder else path.name)
+            )
             names.setdefault(path, name.parent / name.name[: len(name.name) - len(suffix_of(path))])
     slices = [path for path in names if _is_dicom(path)]
     groups = [[path] for path in names if path not in set(slices)] + dicom.series(slices)
@@ -90,7 +99,9 @@ def find(paths: Sequence[Path], skip: Path | None = None) -> list[Input]:
         return name.parent if name.parent.name else Path(folder.resolve().name)
 
     order = {path: place for place, path in enumerate(names)}
-    return [Input(tuple(group), name_of(group)) for group in sorted(groups, key=lambda g: order[g[0]])]
+    return [
+        Input(tuple(group), name_of(group)) for group in sorted(groups, key=lambda g: order[g[0]])
+    ]
 
 
 def labelled(
@@ -103,7 +114,9 @@ def labelled(
     remark = None
     if axes is None and UNKNOWN in dataset.axes:
         guess = likely if likely and len(likely) == len(dataset.axes) else _guess(dataset)
-        unnamed = " and ".join(str(n) for a, n in zip(dataset.axes, dataset.shape, strict=True) if a == UNKNOWN)
+        unnamed = " and ".join(
+            str(n) for a, n in zip(dataset.axes, dataset.shape, strict=True) if a == UNKNOWN
+        )
         if len(dataset.axes) > 2 and guess != likely:
             remark = (
                 f"the file does not say whether its axis of {unnamed} is depth, time or channels. "
@@ -114,12 +127,20 @@ def labelled(
     if spacing is not None:
         checked_spacing(spacing, dataset.axes)
         letters = [letter for letter in dataset.axes if letter in SPATIAL]
-        dataset = replace(dataset, steps=dataset.steps | dict(zip(letters, map(float, spacing), strict=True)))
+        dataset = replace(
+            dataset, steps=dataset.steps | dict(zip(letters, map(float, spacing), strict=True))
+        )
     return dataset, remark
 
 
 def _guess(dataset: Dataset) -> str:
     if set(dataset.axes) == {UNKNOWN}:
         return default_axes(dataset.shape)
-    free = [letter for letter in default_axes((2,) * min(len(dataset.axes.strip("S")), 5)) if letter not in dataset.axes]
-    return "".join(a if a != UNKNOWN else free.pop() if free else "T" for a in dataset.axes[::-1])[::-1]
+    free = [
+        letter
+        for letter in default_axes((2,) * min(len(dataset.axes.strip("S")), 5))
+        if letter not in dataset.axes
+    ]
+    return "".join(a if a != UNKNOWN else free.pop() if free else "T" for a in dataset.axes[::-1])[
+        ::-1
+    ]

@@ -24,7 +24,13 @@ from .._tiling import blocks, cluster
 from .._tiling.tiles import memory_budget
 from .inputs import Input, find, labelled
 
-FORMATS = {"tiff": ".tif", "ome-tiff": ".ome.tif", "zarr": ".ome.zarr", "nifti": ".nii.gz", "png": ".png"}
+FORMATS = {
+    "tiff": ".tif",
+    "ome-tiff": ".ome.tif",
+    "zarr": ".ome.zarr",
+    "nifti": ".nii.gz",
+    "png": ".png",
+}
 
 
 class Cancelled(BaseException):
@@ -61,9 +67,13 @@ class Batch:
         settings_for(self.workers, None)
         found = find(paths, skip=self.output)
         if suffix_of(self.output) and suffix_of(self.output) not in WRITABLE:
-            raise ValueError(f"{self.output}: that format is read only. Write {', '.join(FORMATS.values())}.")
+            raise ValueError(
+                f"{self.output}: that format is read only. Write {', '.join(FORMATS.values())}."
+            )
         if suffix_of(self.output) and len(found) > 1:
-            raise ValueError(f"There are {len(found)} images, and the output is one file. Give a folder.")
+            raise ValueError(
+                f"There are {len(found)} images, and the output is one file. Give a folder."
+            )
         if self.output.is_file() and not suffix_of(self.output):
             raise ValueError(f"{self.output} is a file. Give a folder, or an image's name.")
         return found
@@ -83,7 +93,9 @@ class Batch:
                     for path in paths:
                         _protect(path, sources)
                         if (other := claimed.setdefault(str(path).lower(), source)) is not source:
-                            raise ValueError(f"its result, {path}, would replace that of {other}. Rename one.")
+                            raise ValueError(
+                                f"its result, {path}, would replace that of {other}. Rename one."
+                            )
                     yield self._one(source, dataset, paths, progress(source), remarks)
             except Exception as error:
                 yield Outcome(source, "failed", explain(error), remarks)
@@ -104,12 +116,19 @@ class Batch:
         return paths
 
     def _one(
-        self, source: Input, dataset: Dataset, paths: list[Path], progress: Progress | None, remarks: list[str]
+        self,
+        source: Input,
+        dataset: Dataset,
+        paths: list[Path],
+        progress: Progress | None,
+        remarks: list[str],
     ) -> Outcome:
         request = self.request
         if suffix_of(paths[0]) == ".png" and request.dtype is None:
             request = replace(request, dtype="same")
-        run = hashlib.sha256(source.fingerprint() + repr((request, self.axes, self.spacing)).encode()).hexdigest()[:32]
+        run = hashlib.sha256(
+            source.fingerprint() + repr((request, self.axes, self.spacing)).encode()
+        ).hexdigest()[:32]
         existing = [path for path in paths if os.path.lexists(path) and not self.overwrite]
         for path in existing:
             if _run_of(path) != run:
@@ -126,25 +145,41 @@ class Batch:
         spacing = dataset.spacing(dataset.axes) if dataset.steps else None
         image = open_source(dataset.array, request.model, dataset.axes, spacing, None)
         settings, share = settings_for(self.workers, progress), request.share_of_time(image)
-        wanted = {kind: path for kind, path in zip(blocks.KINDS, paths, strict=False) if path not in existing}
-        _check_room(wanted[next(iter(wanted))], prod(dataset.shape) * len(wanted) * (image.array.dtype.itemsize if request.dtype else 4))
+        wanted = {
+            kind: path
+            for kind, path in zip(blocks.KINDS, paths, strict=False)
+            if path not in existing
+        }
+        _check_room(
+            wanted[next(iter(wanted))],
+            prod(dataset.shape)
+            * len(wanted)
+            * (image.array.dtype.itemsize if request.dtype else 4),
+        )
         recipe = request.recipe(image, settings.part(0, share))
         budget = cluster.task_budget(self.memory, self.client)
         job = blocks.Job.of(image, recipe, budget, settings.part(share, share))
         note = json.dumps({**json.loads(recipe.to_json()), RUN_KEY: run}, indent=2)
-        types = {"image": output_type(image.array.dtype, recipe), "residual": float_type(image.array.dtype)}
+        types = {
+            "image": output_type(image.array.dtype, recipe),
+            "residual": float_type(image.array.dtype),
+        }
         with ExitStack() as stack, warnings.catch_warnings(record=True) as caught:
             targets = {}
             for kind, path in wanted.items():
                 draft = stack.enter_context(whole_or_nothing(path, overwrite=self.overwrite))
-                targets[kind] = stack.enter_context(format_of(path).create(draft, dataset, types[kind], note, job.cores))
+                targets[kind] = stack.enter_context(
+                    format_of(path).create(draft, dataset, types[kind], note, job.cores)
+                )
             if self.client is None:
                 job.write(image, targets, settings.part(share, 1))
             else:
                 cluster.write(self.client, job, image, targets, settings.part(share, 1))
         remarks += dict.fromkeys(str(warning.message) for warning in caught)
         noises = "; ".join(str(noise) for noise in recipe.noises if noise)
-        return Outcome(source, "done", f"{paths[0]} ({dataset.axes}{', ' * bool(noises)}{noises})", remarks)
+        return Outcome(
+            source, "done", f"{paths[0]} ({dataset.axes}{', ' * bool(noises)}{noises})", remarks
+        )
 
 
 def _protect(path: Path, sources: Sequence[Path]) -> None:
@@ -152,7 +187,9 @@ def _protect(path: Path, sources: Sequence[Path]) -> None:
     for source in sources:
         is_same = path.exists() and source.exists() and path.samefile(source)
         if is_same or (_is_store(source) and source in target.parents) or target in source.parents:
-            raise ValueError(f"writing {path} would change the input {source}. Choose another output.")
+            raise ValueError(
+                f"writing {path} would change the input {source}. Choose another output."
+            )
 
 
 def _is_store(path: Path) -> bool:
@@ -181,7 +218,11 @@ def explain(error: Exception) -> str:
     trace = error.__traceback__
     while trace and trace.tb_next:
         trace = trace.tb_next
-    is_ours = trace is not None and trace.tb_frame.f_globals["__name__"].startswith("napari_variational")
-    if getattr(error, "errno", None) or (is_ours and isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError)):
+    is_ours = trace is not None and trace.tb_frame.f_globals["__name__"].startswith(
+        "napari_variational"
+    )
+    if getattr(error, "errno", None) or (
+        is_ours and isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError)
+    ):
         return str(error)
     return f"it cannot be read or is damaged ({type(error).__name__}: {error}). Check it in another viewer."

@@ -34,7 +34,9 @@ def _numbers(text: str) -> list[float]:
     try:
         return [float(part) for part in re.split(r"[,:x\s]+", text.strip())]
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers such as 2,0.5,0.5") from None
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list of numbers such as 2,0.5,0.5"
+        ) from None
 
 
 def _noise(text: str) -> str | float:
@@ -53,13 +55,20 @@ class _Joined(argparse.Action):
 
 def _add_inputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "inputs", nargs="+", type=Path, metavar="INPUT",
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
         help="a TIFF, OME-Zarr, NIfTI, DICOM, PNG or JPEG file, or a folder of them",
     )
     group = parser.add_argument_group("geometry (by default, from each file)")
     group.add_argument("--axes", help="a letter of T, C, Z, Y, X, S for each axis, such as TZYX")
     group.add_argument(
-        "--spacing", nargs="+", type=_numbers, action=_Joined, metavar="STEP",
+        "--spacing",
+        nargs="+",
+        type=_numbers,
+        action=_Joined,
+        metavar="STEP",
         help="the pixel size along each Z, Y, X axis, such as 2,0.5,0.5",
     )
 
@@ -67,9 +76,14 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
 def _add_model_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model parameters (see the models command)")
     for name, item in model_fields().items():
-        flag, users = "--" + name.replace("_", "-"), [m for m in MODELS if name in MODELS[m].__dataclass_fields__]
+        flag, users = (
+            "--" + name.replace("_", "-"),
+            [m for m in MODELS if name in MODELS[m].__dataclass_fields__],
+        )
         if "typical" in item.metadata:
-            group.add_argument(flag, type=float, metavar="W", help="larger is smoother; by default automatic")
+            group.add_argument(
+                flag, type=float, metavar="W", help="larger is smoother; by default automatic"
+            )
             continue
         choices = list(item.metadata["choices"])
         listed = f" One of {', '.join(choices[:5])}{', …' * (len(choices) > 5)}." if choices else ""
@@ -80,63 +94,109 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_denoise(parser: argparse.ArgumentParser) -> None:
     _add_inputs(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, help="a folder, or for one input a file")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, help="a folder, or for one input a file"
+    )
     group = parser.add_argument_group("smoothing")
     which = group.add_mutually_exclusive_group()
     which.add_argument("--model", choices=["auto", *MODELS], metavar="NAME", help="by default auto")
-    which.add_argument("--recipe", type=Path, metavar="FILE", help="repeat a saved recipe, or an earlier output's")
-    group.add_argument("--strength", type=float, default=1.0, help="multiplies the automatic smoothing")
-    group.add_argument("--noise", type=_noise, default="auto", help=f"a Gaussian σ, or one of {', '.join(KINDS)}")
-    group.add_argument("--select", choices=RULES, default="auto", metavar="RULE", help=", ".join(RULES))
-    group.add_argument("--solver", default="auto", help="a paper's algorithm instead of the tuned one")
+    which.add_argument(
+        "--recipe", type=Path, metavar="FILE", help="repeat a saved recipe, or an earlier output's"
+    )
+    group.add_argument(
+        "--strength", type=float, default=1.0, help="multiplies the automatic smoothing"
+    )
+    group.add_argument(
+        "--noise", type=_noise, default="auto", help=f"a Gaussian σ, or one of {', '.join(KINDS)}"
+    )
+    group.add_argument(
+        "--select", choices=RULES, default="auto", metavar="RULE", help=", ".join(RULES)
+    )
+    group.add_argument(
+        "--solver", default="auto", help="a paper's algorithm instead of the tuned one"
+    )
     group.add_argument("--tol", type=float, help="the solver's relative error; 0.01")
     group.add_argument("--max-iter", type=int, metavar="N", help="the most iterations")
     _add_model_options(parser)
     group = parser.add_argument_group("output")
-    group.add_argument("--format", choices=FORMATS, help="in a folder; by default the input's, or tiff")
-    group.add_argument("--dtype", help="float32 by default; 'same' or an integer type rounds and clips")
-    group.add_argument("--residual", action="store_true", help="also write what was removed, as NAME_residual")
-    group.add_argument("--overwrite", action="store_true", help="replace outputs that exist; never an input")
+    group.add_argument(
+        "--format", choices=FORMATS, help="in a folder; by default the input's, or tiff"
+    )
+    group.add_argument(
+        "--dtype", help="float32 by default; 'same' or an integer type rounds and clips"
+    )
+    group.add_argument(
+        "--residual", action="store_true", help="also write what was removed, as NAME_residual"
+    )
+    group.add_argument(
+        "--overwrite", action="store_true", help="replace outputs that exist; never an input"
+    )
     group.add_argument("--quiet", action="store_true", help="print only warnings and errors")
     group = parser.add_argument_group("resources")
-    group.add_argument("--memory", metavar="SIZE", help="working memory, such as 4GB; larger images are tiled")
+    group.add_argument(
+        "--memory", metavar="SIZE", help="working memory, such as 4GB; larger images are tiled"
+    )
     group.add_argument("--workers", type=int, metavar="N", help="threads; by default all cores")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="solve on this dask.distributed cluster")
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="solve on this dask.distributed cluster"
+    )
 
 
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
-        prog="napari-variational", description="Denoise 2-D, 3-D and time-lapse images, with nothing to tune."
+        prog="napari-variational",
+        description="Denoise 2-D, 3-D and time-lapse images, with nothing to tune.",
     )
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, text: str, **options: Any) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, description=text.capitalize() + ".", allow_abbrev=False, **options)
+        return commands.add_parser(
+            name, help=text, description=text.capitalize() + ".", allow_abbrev=False, **options
+        )
 
-    _add_denoise(command("denoise", "denoise files or folders", epilog=_EXAMPLES, formatter_class=argparse.RawDescriptionHelpFormatter))
+    _add_denoise(
+        command(
+            "denoise",
+            "denoise files or folders",
+            epilog=_EXAMPLES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+    )
     estimate = command("estimate", "report the noise of each channel")
     _add_inputs(estimate)
-    estimate.add_argument("--kind", choices=["auto", *KINDS], default="auto", help="the kind of noise to fit")
+    estimate.add_argument(
+        "--kind", choices=["auto", *KINDS], default="auto", help="the kind of noise to fit"
+    )
     estimate.add_argument("--method", choices=METHODS, default="auto", help="how to measure σ")
     estimate.add_argument("--json", action="store_true", help="print JSON")
     command("models", "list the models, their parameters and their solvers")
-    demo = command("demo", "denoise a built-in sample: in napari, or without a display into a picture")
-    demo.add_argument("-o", "--output", type=Path, help="write the picture here, and do not open napari")
+    demo = command(
+        "demo", "denoise a built-in sample: in napari, or without a display into a picture"
+    )
+    demo.add_argument(
+        "-o", "--output", type=Path, help="write the picture here, and do not open napari"
+    )
     demo.add_argument("--overwrite", action="store_true", help="replace the picture if it exists")
     return top
 
 
 def chosen_model(options: argparse.Namespace) -> ModelLike:
     """The model or recipe that the options describe."""
-    given = {name: value for name in model_fields() if (value := getattr(options, name)) is not None}
+    given = {
+        name: value for name in model_fields() if (value := getattr(options, name)) is not None
+    }
     flags = {name: "--" + name.replace("_", "-") for name in given}
     if options.recipe:
         if given:
-            raise ValueError(f"{', '.join(flags.values())} cannot change a recipe. Use --strength, or --model.")
+            raise ValueError(
+                f"{', '.join(flags.values())} cannot change a recipe. Use --strength, or --model."
+            )
         return Recipe.load(options.recipe)
     if given and options.model in (None, "auto"):
-        raise ValueError(f"{', '.join(flags.values())} needs a model. Add, for example, --model tv.")
+        raise ValueError(
+            f"{', '.join(flags.values())} needs a model. Add, for example, --model tv."
+        )
     model = type(as_model(options.model or "auto"))
     for name in given:
         if name not in model.__dataclass_fields__:

@@ -14,7 +14,9 @@ from .._atomic import whole_or_nothing
 
 
 def _can_show_window() -> bool:
-    has_screen = sys.platform != "linux" or "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
+    has_screen = (
+        sys.platform != "linux" or "DISPLAY" in os.environ or "WAYLAND_DISPLAY" in os.environ
+    )
     return has_screen and any(map(importlib.util.find_spec, ("PyQt6", "PySide6", "PyQt5")))
 
 
@@ -48,4 +50,6 @@ def run(picture: Path | None, overwrite: bool) -> None:
     with whole_or_nothing(picture, overwrite=overwrite) as draft:
         figure.savefig(draft, dpi=110)
     print(f"Found {result.recipe.noises[0]}.")
-    print(f"PSNR {before:.1f} dB before and {after:.1f} dB after, in {seconds:.2f} s. See {picture}.")
+    print(
+        f"PSNR {before:.1f} dB before and {after:.1f} dB after, in {seconds:.2f} s. See {picture}."
+    )

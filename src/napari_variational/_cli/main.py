@@ -30,22 +30,36 @@ def _complain(text: str) -> None:
 
 def _denoise(options: argparse.Namespace) -> int:
     names = [item.name for item in fields(Request) if item.name != "model"]
-    request = Request(model=arguments.chosen_model(options), **{name: getattr(options, name) for name in names})
+    request = Request(
+        model=arguments.chosen_model(options), **{name: getattr(options, name) for name in names}
+    )
     connection: Any = nullcontext()
     if options.scheduler:
-        connection = library("distributed", "--scheduler").Client(options.scheduler, timeout=15, set_as_default=False)
+        connection = library("distributed", "--scheduler").Client(
+            options.scheduler, timeout=15, set_as_default=False
+        )
     with connection as client:
         passed = [item.name for item in fields(Batch) if item.name not in ("request", "client")]
-        batch = Batch(request=request, client=client, **{name: getattr(options, name) for name in passed})
+        batch = Batch(
+            request=request, client=client, **{name: getattr(options, name) for name in passed}
+        )
         inputs = batch.inputs(options.inputs)
         counts: Counter[str] = Counter()
         layout = "{l_bar}{bar}| {elapsed}<{remaining}"
         pause = 0.1 if sys.stderr.isatty() else 10  # A log file should not fill with bars.
-        with tqdm(total=len(inputs), bar_format=layout, mininterval=pause, leave=False, disable=options.quiet) as bar:
+        with tqdm(
+            total=len(inputs),
+            bar_format=layout,
+            mininterval=pause,
+            leave=False,
+            disable=options.quiet,
+        ) as bar:
 
             def progress(source: Input) -> Progress:
                 start = inputs.index(source)
-                bar.set_description(f"{start + 1}/{len(inputs)} {source.paths[0].name}", refresh=False)
+                bar.set_description(
+                    f"{start + 1}/{len(inputs)} {source.paths[0].name}", refresh=False
+                )
                 return lambda fraction: bar.update(max(start + 0.9999 * fraction - bar.n, 0))
 
             for outcome in batch.run(inputs, progress):
@@ -70,7 +84,11 @@ def _estimate(options: argparse.Namespace) -> int:
                 if remark:
                     _complain(f"warning: {source}: {remark}")
                 noise = estimate_noise(
-                    dataset.array, options.kind, axes=dataset.axes, spacing=dataset.spacing(dataset.axes), method=options.method
+                    dataset.array,
+                    options.kind,
+                    axes=dataset.axes,
+                    spacing=dataset.spacing(dataset.axes),
+                    method=options.method,
                 )
                 for channel, its in enumerate(noise if isinstance(noise, list) else [noise]):
                     place = {"file": str(source.paths[0]), "axes": dataset.axes, "channel": channel}
@@ -88,9 +106,23 @@ def _estimate(options: argparse.Namespace) -> int:
 def _models(options: argparse.Namespace) -> int:
     print("auto\n    The hybrid, after filling any impulses and stabilising any shot noise.")
     for name, model in MODELS.items():
-        flags = sorted(("--" + item.name.replace("_", "-") for item in fields(model)), key=lambda f: ("weight" not in f, len(f)))
-        lines = (f"{model._title}. {model._good_for}", f"options: {' '.join(flags)}", f"solvers: {', '.join(['auto', *model._solvers])}")
-        print(name, *(textwrap.fill(line, 96, initial_indent="    ", subsequent_indent="    ") for line in lines), sep="\n")
+        flags = sorted(
+            ("--" + item.name.replace("_", "-") for item in fields(model)),
+            key=lambda f: ("weight" not in f, len(f)),
+        )
+        lines = (
+            f"{model._title}. {model._good_for}",
+            f"options: {' '.join(flags)}",
+            f"solvers: {', '.join(['auto', *model._solvers])}",
+        )
+        print(
+            name,
+            *(
+                textwrap.fill(line, 96, initial_indent="    ", subsequent_indent="    ")
+                for line in lines
+            ),
+            sep="\n",
+        )
     return 0
 
 

@@ -20,9 +20,36 @@ LARGEST_IMAGE = 1 << 44
 LARGEST_RATIO = 5000
 READ_AT_ONCE = 1 << 26
 
-METRES = {"nanometer": 1e-9, "micrometer": 1e-6, "millimeter": 1e-3, "centimeter": 1e-2, "meter": 1.0, "inch": 0.0254, "angstrom": 1e-10}
-SYMBOLS = {"nanometer": "nm", "micrometer": "µm", "millimeter": "mm", "centimeter": "cm", "meter": "m", "inch": "in", "angstrom": "Å"}
-SECONDS = {"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "usec": 1e-6, "µs": 1e-6, "microsecond": 1e-6, "min": 60.0, "minute": 60.0, "h": 3600.0, "hour": 3600.0}
+METRES = {
+    "nanometer": 1e-9,
+    "micrometer": 1e-6,
+    "millimeter": 1e-3,
+    "centimeter": 1e-2,
+    "meter": 1.0,
+    "inch": 0.0254,
+    "angstrom": 1e-10,
+}
+SYMBOLS = {
+    "nanometer": "nm",
+    "micrometer": "µm",
+    "millimeter": "mm",
+    "centimeter": "cm",
+    "meter": "m",
+    "inch": "in",
+    "angstrom": "Å",
+}
+SECONDS = {
+    "ms": 1e-3,
+    "msec": 1e-3,
+    "millisecond": 1e-3,
+    "usec": 1e-6,
+    "µs": 1e-6,
+    "microsecond": 1e-6,
+    "min": 60.0,
+    "minute": 60.0,
+    "h": 3600.0,
+    "hour": 3600.0,
+}
 
 _ALIASES = {symbol.lower(): name for name, symbol in SYMBOLS.items()}
 _ALIASES |= dict.fromkeys(("um", "μm", "micron", "\\u00b5m"), "micrometer")
@@ -84,7 +111,9 @@ def small_or_deferred(shape: Sequence[int], dtype: Any, read: Callable[[tuple], 
     return read(()) if prod(shape) * array.dtype.itemsize <= READ_AT_ONCE else array
 
 
-def check_size(shape: Sequence[int], dtype: Any, stored: int | None, compressed: bool = True) -> None:
+def check_size(
+    shape: Sequence[int], dtype: Any, stored: int | None, compressed: bool = True
+) -> None:
     """Refuse a header that claims more pixels than ``stored`` bytes can hold."""
     claimed = prod(map(int, shape)) * np.dtype(dtype).itemsize
     if claimed > LARGEST_IMAGE:

@@ -27,7 +27,9 @@ def series(paths: Sequence[Path]) -> list[list[Path]]:
     for path in paths:
         try:
             header = _header(path)
-            is_slice = "ImagePositionPatient" in header and int(header.get("NumberOfFrames") or 1) == 1
+            is_slice = (
+                "ImagePositionPatient" in header and int(header.get("NumberOfFrames") or 1) == 1
+            )
             facing = tuple(np.round(np.array(header.ImageOrientationPatient, float), 3))
             key = (path.parent, header.SeriesInstanceUID, header.Rows, header.Columns, facing)
         except Exception:  # Reading it alone will report what is wrong.
@@ -51,14 +53,20 @@ def _values(path: Path) -> np.ndarray:
     if "Rows" not in file:
         raise ValueError("it is a DICOM file without an image. Leave it out.")
     shape = int(file.get("NumberOfFrames") or 1), file.Rows, file.Columns, file.SamplesPerPixel
-    is_packed = file.file_meta.TransferSyntaxUID.is_compressed or "422" in file.PhotometricInterpretation
+    is_packed = (
+        file.file_meta.TransferSyntaxUID.is_compressed or "422" in file.PhotometricInterpretation
+    )
     is_packed = is_packed or file.file_meta.TransferSyntaxUID.is_deflated or file.BitsAllocated < 8
     check_size(shape, f"u{max(file.BitsAllocated // 8, 1)}", path.stat().st_size, is_packed)
     stored = file.pixel_array
     if file.PhotometricInterpretation == "PALETTE COLOR":
         return pydicom.pixels.apply_color_lut(stored, file)
     macro, rescale = "PixelValueTransformationSequence", pydicom.pixels.apply_modality_lut
-    frames = [group[macro][0] for group in file.get("PerFrameFunctionalGroupsSequence", []) if macro in group]
+    frames = [
+        group[macro][0]
+        for group in file.get("PerFrameFunctionalGroupsSequence", [])
+        if macro in group
+    ]
     if len(frames) > 1:
         values = np.stack([rescale(*pair) for pair in zip(stored, frames, strict=True)])
     else:
@@ -92,10 +100,14 @@ def read_series(paths: Sequence[Path]) -> Dataset:
             along_z = _even_step(places[order], normal)
             steps["Z"] = float(along_z @ normal)
         affine = np.eye(4)
-        affine[:3] = np.c_[along_x * steps.get("X", 1), along_y * steps.get("Y", 1), along_z, places[order[0]]]
+        affine[:3] = np.c_[
+            along_x * steps.get("X", 1), along_y * steps.get("Y", 1), along_z, places[order[0]]
+        ]
         affine[:2] *= -1  # DICOM counts to the left and back.
     array = np.stack([_values(paths[i]) for i in order]) if len(paths) > 1 else _values(paths[0])
-    plane = "YXS" if first.SamplesPerPixel > 1 or "PALETTE" in first.PhotometricInterpretation else "YX"
+    plane = (
+        "YXS" if first.SamplesPerPixel > 1 or "PALETTE" in first.PhotometricInterpretation else "YX"
+    )
     stack = "T" if seconds and len(paths) == 1 else "Z" if "Z" in steps else UNKNOWN
     axes = stack * (array.ndim - len(plane)) + plane
     return Dataset(array, axes, steps, "millimeter" if "X" in steps else None, affine=affine)

@@ -10,7 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from .dataset import METRES, NOTE_KEY, SECONDS, Dataset, check_size, length_unit, library, positive, small_or_deferred
+from .dataset import (
+    METRES,
+    NOTE_KEY,
+    SECONDS,
+    Dataset,
+    check_size,
+    length_unit,
+    library,
+    positive,
+    small_or_deferred,
+)
 from .targets import Raw, Reordered, Target, order_for
 
 _AXES = "XYZTC"
@@ -26,7 +36,9 @@ def read(path: Path) -> list[Dataset]:
     image = library("nibabel", "Reading NIfTI").load(path)
     stored, header = image.get_data_dtype(), image.header
     if len(image.shape) > len(_AXES) or stored.names:
-        raise ValueError(f"it has {len(image.shape)} axes of type {stored}. Convert it to real pixels in 5 axes at most.")
+        raise ValueError(
+            f"it has {len(image.shape)} axes of type {stored}. Convert it to real pixels in 5 axes at most."
+        )
     check_size(image.shape, stored, path.stat().st_size, path.suffix.lower() == ".gz")
     is_scaled = (image.dataobj.slope, image.dataobj.inter) != (1, 0)
     dtype = np.result_type(stored, np.float32) if is_scaled else stored.newbyteorder("=")
@@ -36,7 +48,9 @@ def read(path: Path) -> list[Dataset]:
         steps["T"] *= SECONDS.get(time, 1)
     array = small_or_deferred(image.shape, dtype, partial(_pixels, path, dtype))
     axes = _AXES[: len(image.shape)]
-    return [Dataset(array, axes, steps, length_unit(space), affine=image.affine, nifti_header=header)]
+    return [
+        Dataset(array, axes, steps, length_unit(space), affine=image.affine, nifti_header=header)
+    ]
 
 
 def _is_ours(extension: Any) -> bool:
@@ -74,7 +88,9 @@ def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) ->
         while order[-1] is None:
             order.pop()
     shape = [1 if axis is None else like.shape[axis] for axis in order]
-    header = _new_header(nibabel, like, shape) if like.nifti_header is None else like.nifti_header.copy()
+    header = (
+        _new_header(nibabel, like, shape) if like.nifti_header is None else like.nifti_header.copy()
+    )
     header.set_data_dtype(np.float32 if dtype == np.float16 else dtype.newbyteorder("="))
     header.set_slope_inter(1, 0)
     header.extensions[:] = [e for e in header.extensions if not _is_ours(e)]

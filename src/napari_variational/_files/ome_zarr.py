@@ -8,7 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .dataset import METRES, NOTE_KEY, SECONDS, UNKNOWN, Dataset, check_size, length_unit, library, positive
+from .dataset import (
+    METRES,
+    NOTE_KEY,
+    SECONDS,
+    UNKNOWN,
+    Dataset,
+    check_size,
+    length_unit,
+    library,
+    positive,
+)
 from .targets import Reordered, Target, order_for
 
 _COLOURS = ("FF00FF", "00FF00", "00FFFF", "FFFF00", "FF0000", "0000FF")
@@ -24,7 +34,9 @@ def read(path: Path) -> list[Dataset]:
     groups = [root] if _ome(root).get("multiscales") else [g for _, g in sorted(root.groups())]
     datasets = [_dataset(group) for group in groups if _ome(group).get("multiscales")]
     if not datasets:
-        raise ValueError("it has no OME multiscales image. For a plate, give the folder of one well.")
+        raise ValueError(
+            "it has no OME multiscales image. For a plate, give the folder of one well."
+        )
     return datasets
 
 
@@ -36,10 +48,14 @@ def _dataset(group: Any) -> Dataset:
     image = _ome(group)["multiscales"][0]
     array = group[image["datasets"][0]["path"]]
     check_size(array.shape, array.dtype, None)
-    axes = [a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx"[-array.ndim :])]
+    axes = [
+        a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx"[-array.ndim :])
+    ]
     by_type = {"time": "T", "channel": "C"}
     named = {letter.lower(): letter for letter in "TCZYX"}
-    letters = "".join(by_type.get(a.get("type", "")) or named.get(a["name"].lower(), UNKNOWN) for a in axes)
+    letters = "".join(
+        by_type.get(a.get("type", "")) or named.get(a["name"].lower(), UNKNOWN) for a in axes
+    )
     scale, shift = np.ones(array.ndim), np.zeros(array.ndim)
     for holder in (image["datasets"][0], image):
         for step in holder.get("coordinateTransformations", []):
@@ -48,13 +64,19 @@ def _dataset(group: Any) -> Dataset:
     unit = length_unit(axes[-1].get("unit"))
     for i, axis in enumerate(axes):
         its = length_unit(axis.get("unit"))
-        factor = METRES[its] / METRES[unit] if its and unit else SECONDS.get(axis.get("unit", ""), 1)
+        factor = (
+            METRES[its] / METRES[unit] if its and unit else SECONDS.get(axis.get("unit", ""), 1)
+        )
         scale[i], shift[i] = scale[i] * factor, shift[i] * factor
     timed = any(a.get("type") == "time" and a.get("unit") for a in axes)
     steps = {a: step for a, step in zip(letters, scale, strict=True) if a in "ZYX" + "T" * timed}
-    names = [channel.get("label", "") for channel in _ome(group).get("omero", {}).get("channels", [])]
+    names = [
+        channel.get("label", "") for channel in _ome(group).get("omero", {}).get("channels", [])
+    ]
     origin = {a: float(at) for a, at in zip(letters, shift, strict=True) if at}
-    return Dataset(array, letters, positive(steps), unit, tuple(names) if any(names) else (), origin)
+    return Dataset(
+        array, letters, positive(steps), unit, tuple(names) if any(names) else (), origin
+    )
 
 
 def note(path: Path) -> str | None:
@@ -64,11 +86,17 @@ def note(path: Path) -> str | None:
 
 def _chunk(core: int, size: int, largest: int) -> int:
     """A chunk's side that divides the tiles, so that no two tasks write to one chunk."""
-    return min(size, largest) if core >= size else max(n for n in range(1, largest + 1) if core % n == 0)
+    return (
+        min(size, largest)
+        if core >= size
+        else max(n for n in range(1, largest + 1) if core % n == 0)
+    )
 
 
 @contextmanager
-def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Sequence[int]) -> Iterator[Target]:
+def create(
+    path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Sequence[int]
+) -> Iterator[Target]:
     zarr = library("zarr", "Writing OME-Zarr")
     places = order_for(like.axes, "TCZYX", "OME-Zarr")
     found = {letter: axis for letter, axis in zip("TCZYX", places, strict=True) if axis is not None}
@@ -92,12 +120,21 @@ def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Sequenc
     scale = [like.spacing(a)[0] if a in "ZYX" else like.steps.get(a, 1.0) for a in found]
     transforms: list[dict[str, Any]] = [{"type": "scale", "scale": scale}]
     if like.origin:
-        transforms.append({"type": "translation", "translation": [like.origin.get(a, 0.0) for a in found]})
+        transforms.append(
+            {"type": "translation", "translation": [like.origin.get(a, 0.0) for a in found]}
+        )
     level = {"path": "0", "coordinateTransformations": transforms}
-    attributes = {"multiscales": [{"version": "0.4", "axes": axes, "datasets": [level]}], NOTE_KEY: json.loads(text)}
+    attributes = {
+        "multiscales": [{"version": "0.4", "axes": axes, "datasets": [level]}],
+        NOTE_KEY: json.loads(text),
+    }
     yield Reordered(array, list(found.values()))
     if like.channel_names:
-        attributes["omero"] = {"channels": [_channel(array, list(found), *item) for item in enumerate(like.channel_names)]}
+        attributes["omero"] = {
+            "channels": [
+                _channel(array, list(found), *item) for item in enumerate(like.channel_names)
+            ]
+        }
     group.attrs.update(attributes)
 
 

@@ -37,12 +37,19 @@ def note(path: Path) -> str | None:
 @contextmanager
 def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) -> Iterator[Target]:
     if sorted(like.axes.replace("S", "")) != ["X", "Y"]:
-        raise ValueError(f"PNG holds one plane, and the axes are {like.axes}. Write a TIFF instead.")
+        raise ValueError(
+            f"PNG holds one plane, and the axes are {like.axes}. Write a TIFF instead."
+        )
     if dtype.name not in ("uint8", "uint16"):
-        raise ValueError(f"PNG cannot hold {dtype.name}. Write a TIFF, or pass --dtype uint8 or uint16.")
+        raise ValueError(
+            f"PNG cannot hold {dtype.name}. Write a TIFF, or pass --dtype uint8 or uint16."
+        )
     order = [axis for axis in order_for(like.axes, "YXS", "PNG") if axis is not None]
     array = np.zeros([like.shape[axis] for axis in order], dtype.name)
     yield Reordered(array, order)
-    content, body = imagecodecs.png_encode(array), b"tEXt" + NOTE_KEY.encode() + b"\0" + text.encode()
+    content, body = (
+        imagecodecs.png_encode(array),
+        b"tEXt" + NOTE_KEY.encode() + b"\0" + text.encode(),
+    )
     chunk = struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
     path.write_bytes(content[:_AFTER_HEADER] + chunk + content[_AFTER_HEADER:])

@@ -11,7 +11,18 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from .dataset import METRES, SECONDS, SYMBOLS, UNKNOWN, Dataset, check_size, length_unit, library, positive, small_or_deferred
+from .dataset import (
+    METRES,
+    SECONDS,
+    SYMBOLS,
+    UNKNOWN,
+    Dataset,
+    check_size,
+    length_unit,
+    library,
+    positive,
+    small_or_deferred,
+)
 from .targets import Raw, Reordered, Target
 
 # Positions, angles, phases and the like are separate images, as time points are.
@@ -39,7 +50,9 @@ def _pixels(path: Path, series: int, window: tuple) -> np.ndarray:
             return its.asarray()
         if its.dataoffset is not None:
             kind = its.dtype.newbyteorder(file.byteorder)
-            return np.array(np.memmap(path, kind, "r", its.dataoffset, its.shape)[window], its.dtype)
+            return np.array(
+                np.memmap(path, kind, "r", its.dataoffset, its.shape)[window], its.dtype
+            )
         zarr = library("zarr", "Reading part of a large compressed TIFF")
         with its.aszarr(level=0) as store:
             return zarr.open(store, mode="r")[window]
@@ -56,8 +69,14 @@ def _dataset(path: Path, file: tifffile.TiffFile, index: int) -> Dataset:
     # An acquisition can be spread over several files, and then one file's size says nothing.
     is_spread = series.is_multifile or series.kind == "mmstack"
     check_size(shape, dtype, None if is_spread else path.stat().st_size, not is_plain)
-    if file.is_imagej and series.kind == "generic" and (file.imagej_metadata or {}).get("images", 1) > len(series):
-        raise ValueError("it holds fewer images than its header says. It is cut short; copy it again.")
+    if (
+        file.is_imagej
+        and series.kind == "generic"
+        and (file.imagej_metadata or {}).get("images", 1) > len(series)
+    ):
+        raise ValueError(
+            "it holds fewer images than its header says. It is cut short; copy it again."
+        )
     reader: Any = partial(_pixels, path, index)
     described = _described(file, index, np.broadcast_to(0, shape))
     # ImageJ's palette only colours the display. Any other palette holds the pixels' real values.
@@ -67,7 +86,10 @@ def _dataset(path: Path, file: tifffile.TiffFile, index: int) -> Dataset:
             palette = (palette // 256).astype(np.uint8)
         palette = palette[:, 0] if (palette == palette[:, :1]).all() else palette
         reader, dtype = partial(_coloured, reader, palette, len(shape)), palette.dtype
-        shape, described = shape + palette.shape[1:], replace(described, axes=described.axes + "S" * (palette.ndim - 1))
+        shape, described = (
+            shape + palette.shape[1:],
+            replace(described, axes=described.axes + "S" * (palette.ndim - 1)),
+        )
     return replace(described, array=small_or_deferred(shape, dtype, reader))
 
 
@@ -87,7 +109,10 @@ def _described(file: tifffile.TiffFile, index: int, array: Any) -> Dataset:
     x, y = (1 / value if value else None for value in page.resolution)
     if imagej:
         unit = length_unit(imagej.get("unit"))
-        ratio = [METRES[u] / METRES[unit] if unit and (u := length_unit(imagej.get(k))) else 1 for k in ("yunit", "zunit")]
+        ratio = [
+            METRES[u] / METRES[unit] if unit and (u := length_unit(imagej.get(k))) else 1
+            for k in ("yunit", "zunit")
+        ]
         # ImageJ leaves out a spacing of 1.
         depth = imagej.get("spacing", 1.0 if unit else x)
         seconds = imagej.get("finterval", 0) * SECONDS.get(imagej.get("tunit", ""), 1)
@@ -109,8 +134,12 @@ def _with_ome(dataset: Dataset, xml: str, index: int) -> Dataset:
     steps = positive({a: pixels.get(f"PhysicalSize{a}") for a in "XYZ"})
     units = {a: length_unit(pixels.get(f"PhysicalSize{a}Unit", "µm")) for a in steps}
     unit = next(iter(units.values()), None)
-    steps = {a: s * (METRES[units[a] or unit] / METRES[unit] if unit else 1) for a, s in steps.items()}
-    seconds = float(pixels.get("TimeIncrement", 0)) * SECONDS.get(pixels.get("TimeIncrementUnit", ""), 1)
+    steps = {
+        a: s * (METRES[units[a] or unit] / METRES[unit] if unit else 1) for a, s in steps.items()
+    }
+    seconds = float(pixels.get("TimeIncrement", 0)) * SECONDS.get(
+        pixels.get("TimeIncrementUnit", ""), 1
+    )
     names = [channel.get("Name", "") for channel in pixels.findall("{*}Channel")]
     named = tuple(names) if any(names) and len(names) == dataset.size("C") else ()
     return replace(dataset, steps=steps | positive({"T": seconds}), unit=unit, channel_names=named)
@@ -126,7 +155,9 @@ def note(path: Path) -> str | None:
 def _imagej_metadata(like: Dataset, text: str, planes: int) -> dict[str, Any]:
     metadata: dict[str, Any] = {"Info": text}
     if like.unit:
-        metadata["unit"] = {"micrometer": "micron", "inch": "inch", "angstrom": "angstrom"}.get(like.unit, SYMBOLS[like.unit])
+        metadata["unit"] = {"micrometer": "micron", "inch": "inch", "angstrom": "angstrom"}.get(
+            like.unit, SYMBOLS[like.unit]
+        )
     if "Z" in like.axes and like.steps:
         metadata["spacing"] = like.spacing("Z")[0]
     if "T" in like.steps:
@@ -157,7 +188,9 @@ def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) ->
         order = sorted(order, key=lambda axis: "TZCYXS".index(like.axes[axis or 0]))
         axes = "".join(like.axes[axis or 0] for axis in order)
         if "Y" not in axes or "X" not in axes:
-            raise ValueError(f"TIFF needs the axes Y and X, and these are {like.axes}. Rename them.")
+            raise ValueError(
+                f"TIFF needs the axes Y and X, and these are {like.axes}. Rename them."
+            )
     shape = tuple(like.shape[axis or 0] for axis in order)
     remaining = iter("TZCYXS")
     is_imagej = (
@@ -169,7 +202,9 @@ def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) ->
     first, _, rest = axes.partition("T")
     stored = first + "T" + rest.replace("T", "R") if "T" in axes else axes
     planes = int(np.prod(shape[: axes.index("Y")]))
-    metadata = _imagej_metadata(like, text, planes) if is_imagej else _ome_metadata(like, text, axes)
+    metadata = (
+        _imagej_metadata(like, text, planes) if is_imagej else _ome_metadata(like, text, axes)
+    )
     samples = shape[axes.index("S")] if "S" in axes else 1
     in_centimetres = not is_imagej and like.unit and "X" in like.steps
     factor = 100 * METRES[like.unit or ""] if in_centimetres else 1

@@ -134,7 +134,11 @@ def shrink_blocks(
             kept[i] = np.float32(taps.size) / kept[i]
         data, spare = _transform(inverse, sizes, data, spare)
         for tap in range(taps.size):
-            source, target, taper = np.uint64(tap * BATCH), np.uint64(taps[tap] + first), window[tap]
+            source, target, taper = (
+                np.uint64(tap * BATCH),
+                np.uint64(taps[tap] + first),
+                window[tap],
+            )
             for i in range(np.uint64(BATCH)):
                 sums[target + i] += taper * kept[i] * data[source + i]
             for i in range(np.uint64(BATCH)):

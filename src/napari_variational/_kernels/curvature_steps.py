@@ -31,7 +31,9 @@ def _divergence(px: Pixels, shape: Shape, name: str) -> Lanes:
     parts = []
     for a in shape.axes:
         ahead, behind = moved(HERE, a, 1), moved(HERE, a, -1)
-        flow = px.inside(px.load((name, a)), [ahead]) - px.inside(px.load((name, a), behind), [behind])
+        flow = px.inside(px.load((name, a)), [ahead]) - px.inside(
+            px.load((name, a), behind), [behind]
+        )
         parts.append(flow * px.number(("1/h", a)))
     return total(parts)
 

@@ -47,6 +47,8 @@ class Model(ABC):
     """Whether solving needs a description of the noise, beyond the weights."""
     _is_gaussian: ClassVar[bool] = True
     """Whether the data term is made for Gaussian noise, and weights grow with intensities."""
+    _power: ClassVar[int] = 1
+    """The power of the intensity that is a weight's unit."""
     _is_costly: ClassVar[bool] = False
     """Whether weights are searched on fewer pixels."""
     _trade_off: ClassVar[dict[str, float]] = {"weight": -1.0, "second_weight": 1.5}
@@ -88,7 +90,7 @@ class Model(ABC):
     def _typical(self, noise: Noise) -> dict[str, float]:
         """Weights that suit a photograph with that much white noise."""
         typical = {f.name: f.metadata["typical"] for f in fields(self) if "typical" in f.metadata}
-        return {name: factor * noise.sigma for name, factor in typical.items()}
+        return {name: factor * noise.sigma**self._power for name, factor in typical.items()}
 
     def _by_rule(self, tv_weight: float, noise: Noise) -> dict[str, float]:
         """The weights, where the thesis's rule gives anisotropic TV ``tv_weight``."""
@@ -96,7 +98,7 @@ class Model(ABC):
 
     def _stronger(self, strength: float, names: Collection[str]) -> Self:
         """With the named weights multiplied by ``strength``."""
-        return self._with(**{name: strength * self._given(name) for name in names})
+        return self._with(**{name: strength**self._power * self._given(name) for name in names})
 
     def _stand_in(self) -> Model:
         """The model on which weights are searched."""
@@ -157,7 +159,9 @@ class WithBoundary(Model):
 
     _: KW_ONLY
     boundary: str = option_field(
-        "reflect", "Periodic joins opposite borders, which lets one bleed into the other.", BOUNDARIES
+        "reflect",
+        "Periodic joins opposite borders, which lets one bleed into the other.",
+        BOUNDARIES,
     )
 
     def _is_periodic(self) -> bool:

@@ -1,8 +1,7 @@
 """The one model that is not convex."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar
 
 from .._noise.description import Noise
 from .._solvers.curvature import minimise_curvature
@@ -24,23 +23,18 @@ class TotalCurvature(WithBoundary):
     name = "curvature"
     _title = "Total curvature"
     _good_for = "Flat objects whose contrast and corners must be kept."
+    _power = 2
     _is_costly = True
     _solvers: ClassVar = {"split-bregman": SplitBregman}
-
-    def _typical(self, noise: Noise) -> dict[str, float]:
-        return {"weight": super()._typical(noise)["weight"] * noise.sigma}
-
-    def _stronger(self, strength: float, names: Collection[str]) -> Self:
-        return super()._stronger(strength**2, names)
 
     def _obstacle_to_tiling(self) -> str | None:
         return "it is not convex, so neighbouring tiles could settle on different results"
 
     def _reach(self, sigma: float, ndim: int) -> float:
-        return 8 + 26 * self._given() ** 0.5 / sigma
+        return 48
 
     def _bytes_per_pixel(self, ndim: int) -> int:
-        return 64 + 20 * ndim
+        return 84 + 20 * ndim
 
     def _solve(
         self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None

@@ -115,8 +115,12 @@ class Hybrid(AfterTV):
             return replace(pilot, image=frame.data.copy(), error_bound=None)
         # Centred, so that float32 resolves the noise however large the baseline is.
         centre = float(np.mean(pilot.image, dtype=np.float64))
-        noisy, guide = (np.asarray((a - centre) / level, np.float32) for a in (frame.data, pilot.image))
-        filters = Guided(frame, lags(noise, len(frame.shape)), noise.sample_correlation, tuning_for(grain(noise)))
+        noisy, guide = (
+            np.asarray((a - centre) / level, np.float32) for a in (frame.data, pilot.image)
+        )
+        filters = Guided(
+            frame, lags(noise, len(frame.shape)), noise.sample_correlation, tuning_for(grain(noise))
+        )
         change = filters.refine(noisy, guide, settings.part(0.2, 1))
         change -= noisy
         np.multiply(change, level, out=pilot.image, dtype=pilot.image.dtype)

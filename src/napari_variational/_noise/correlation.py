@@ -21,7 +21,9 @@ def spectrum_of(rows: Lags, columns: Lags) -> np.ndarray:
     return np.maximum(spectrum, 1e-3).ravel()
 
 
-def _flat_spectrum(power: np.ndarray, expected: np.ndarray, quantiles: tuple[float, float]) -> np.ndarray:
+def _flat_spectrum(
+    power: np.ndarray, expected: np.ndarray, quantiles: tuple[float, float]
+) -> np.ndarray:
     """The mean power of each coefficient, in the patches that independent ones rank there."""
     ratios = power / expected
     telling = (expected > 0.15) & (RADIUS > 1) & (RADIUS < 6)
@@ -57,7 +59,9 @@ def _lags(variances: np.ndarray) -> Lags:
     weights = 1 / np.sqrt(variances + 0.02)
     responses = _lag_responses() * weights[:, None]
     ridge = np.diag(2e-4 * np.arange(_LAGS) ** 2)
-    lags = np.linalg.solve(responses.T @ responses + ridge, responses.T @ ((variances - 1) * weights))
+    lags = np.linalg.solve(
+        responses.T @ responses + ridge, responses.T @ ((variances - 1) * weights)
+    )
     return tuple(np.clip(lags, -1, 1).round(3).tolist()) if abs(lags[0]) > _WEAKEST else ()
 
 
@@ -78,7 +82,7 @@ def _as_noise(power: np.ndarray) -> float | None:
     if not any(lags) or max(along[0] for along in lags if along) > _STRONGEST:
         return None
     spectrum = spectrum_of(*lags)
-    band = (spectrum > 0.5) & (RADIUS > 1.9 + 0.6 * (spectrum[RADIUS > 2.5].max() > 2))
+    band = (spectrum > 0.5) & (1.9 + 0.6 * (spectrum[RADIUS > 2.5].max() > 2) < RADIUS)
     lowest, middle = (
         float((_flat_spectrum(power, spectrum, quantiles) / spectrum)[band].mean())
         for quantiles in ((0, 0.1), (0.2, 0.5))
@@ -90,11 +94,15 @@ def _as_noise(power: np.ndarray) -> float | None:
     fall = flattest[(RADIUS > 2.5) & (RADIUS < 5)].mean() / floor
     is_even = middle < np.interp(fall, [3, 12], [1.2, 1.5]) * lowest
     # White noise on a smooth specimen leaves the finer half of the spectrum level.
-    is_level = flattest[(RADIUS > 4) & (RADIUS < 6.5)].mean() < 1.3 * floor and floor > 0.015 * lowest
+    is_level = (
+        flattest[(RADIUS > 4) & (RADIUS < 6.5)].mean() < 1.3 * floor and floor > 0.015 * lowest
+    )
     return lowest if is_even and not is_level else None
 
 
-def within_planes(patches: Patches, rows: np.ndarray, variance: np.ndarray) -> tuple[tuple[Lags, Lags], np.ndarray]:
+def within_planes(
+    patches: Patches, rows: np.ndarray, variance: np.ndarray
+) -> tuple[tuple[Lags, Lags], np.ndarray]:
     """The correlation along rows and columns, and the patches that turned out to be all specimen.
 
     ``variance`` is a first guess of how the noise varies among ``rows``. The patches are judged

@@ -57,14 +57,18 @@ class Noise:
         if gain > 0 and sigma == 0:
             raise ValueError("sigma is 0 although there is shot noise. Give the RMS noise.")
         if not isinstance(self.correlation, list | tuple):
-            raise TypeError(f"correlation must hold a list for each axis, not {self.correlation!r}.")
+            raise TypeError(
+                f"correlation must hold a list for each axis, not {self.correlation!r}."
+            )
         lags = tuple(_checks.numbers("correlation", axis, -1, 1) for axis in self.correlation)
         checked = {
             "sigma": sigma,
             "gain": gain,
             "offset": offset if gain else sigma**2,
             "correlation": lags if any(lags) else (),
-            "sample_correlation": _checks.number("sample_correlation", self.sample_correlation, 0, 1),
+            "sample_correlation": _checks.number(
+                "sample_correlation", self.sample_correlation, 0, 1
+            ),
             "impulse_density": _checks.number("impulse_density", self.impulse_density, 0, 1),
             "impulse_values": _checks.numbers("impulse_values", self.impulse_values),
         }

@@ -44,7 +44,10 @@ def estimate(frames: list[Frame], kind: str = "auto", method: str = "auto") -> E
     if density == 0 and kind != "impulse":
         return Estimate(noise, curve)
     energy = np.mean(
-        [np.mean(old.values(new.data - old.data) ** 2) for old, new in zip(frames, cleaned, strict=True)]
+        [
+            np.mean(old.values(new.data - old.data) ** 2)
+            for old, new in zip(frames, cleaned, strict=True)
+        ]
     )
     sound = max(1 - density, 0.1)  # Filled pixels carry next to no fine noise.
     return Estimate(
@@ -129,7 +132,7 @@ def _smooth_noise(frames: list[Frame], kind: str, white: bool) -> Estimate:
     if len(rows) < _FEWEST_PATCHES or cut.have_extremum()[rows].mean() < 0.2:
         # Drawn shapes and smooth ramps: whatever noise they have shows in the finest detail.
         fine = np.mean(cut.coefficients[:, RADIUS > 7] ** 2, axis=1)
-        sigma = sqrt(np.median(fine))
+        sigma = sqrt(np.median(fine)) if np.mean(fine == 0) < 0.05 else 0.0
         return Estimate(Noise("gaussian", sigma * (sigma > 1e-6 * np.ptp(cut.pixels))))
     rows = _without_clipping(cut, rows)
     lags, rows = (((), ()), rows) if white else _correlation(cut, rows)
@@ -145,7 +148,7 @@ def _smooth_noise(frames: list[Frame], kind: str, white: bool) -> Estimate:
         for _ in range(steps):
             second = cut.following[second, direction]
             first, second = first[second >= 0], second[second >= 0]
-        fine = (spectrum > 0.15) & (RADIUS > np.quantile(RADIUS[spectrum > 0.15], 0.55))
+        fine = (spectrum > 0.15) & (np.quantile(RADIUS[spectrum > 0.15], 0.55) < RADIUS)
         one, other = (cut.coefficients[at][:, fine] for at in (first, second))
         return correlation.between(one, other)
 

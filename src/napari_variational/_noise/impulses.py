@@ -77,8 +77,15 @@ def _are_spread(marks: list[np.ndarray], strictly: bool = True) -> bool:
     """Whether the marked pixels lie all over the planes, and not mostly in a quarter of them."""
     cells = np.zeros((4, 4))
     for plane in marks:
-        np.add.at(cells, tuple(4 * at // n for at, n in zip(np.nonzero(plane), plane.shape, strict=True)), 1)
-    return bool(cells.sum() < 16 or np.sort(cells, None)[-4:].sum() < (0.8 if strictly else 0.95) * cells.sum())
+        np.add.at(
+            cells,
+            tuple(4 * at // n for at, n in zip(np.nonzero(plane), plane.shape, strict=True)),
+            1,
+        )
+    return bool(
+        cells.sum() < 16
+        or np.sort(cells, None)[-4:].sum() < (0.8 if strictly else 0.95) * cells.sum()
+    )
 
 
 def _at_values(plane: np.ndarray, values: tuple[float, ...]) -> np.ndarray:
@@ -91,7 +98,11 @@ def _at_values(plane: np.ndarray, values: tuple[float, ...]) -> np.ndarray:
         for value, other in (values, values[::-1]):
             hit = plane == value
             # Amid a saturated area only the opposite value is an impulse.
-            marked &= ~(hit & (_share(marked | hit, 7) > 0.9) & (_share(hit, 7) > 1.5 * _share(plane == other, 7)))
+            marked &= ~(
+                hit
+                & (_share(marked | hit, 7) > 0.9)
+                & (_share(hit, 7) > 1.5 * _share(plane == other, 7))
+            )
     return marked
 
 
@@ -201,7 +212,9 @@ def _replace(
         data = frame.data.copy()
         for sample in data:
             holes = np.zeros(sample.shape, bool)
-            for plane, marks in zip(*(as_planes(a, frame.spacing) for a in (sample, holes)), strict=True):
+            for plane, marks in zip(
+                *(as_planes(a, frame.spacing) for a in (sample, holes)), strict=True
+            ):
                 if min(plane.shape) >= 3:
                     marks[...] = test(plane)
             if holes.any() and not holes.all():
@@ -217,7 +230,9 @@ def _fill(image: np.ndarray, holes: np.ndarray, spacing: tuple[float, ...]) -> N
     image[holes] = low
     weight = _share(~holes, 3)[holes]
     nearby = ndimage.uniform_filter(image - low, 3, mode="mirror")[holes]
-    image[holes] = np.where(weight > 0.01, low + nearby / np.maximum(weight, 0.01), image[~holes].mean())
+    image[holes] = np.where(
+        weight > 0.01, low + nearby / np.maximum(weight, 0.01), image[~holes].mean()
+    )
     lead = (None,) * (3 - image.ndim)
     couplings = np.r_[[0.0] * len(lead), np.power(spacing, -2.0)]
     volume = np.ascontiguousarray(image[lead])

@@ -63,8 +63,11 @@ def _bands(spectrum: np.ndarray) -> list[_Bands]:
     # Correlated noise has no fine band of its own, so the two checkerboard halves take turns.
     even = np.isin(SYMMETRY, (0, 3))
     has_enough = spectrum[RADIUS > 2.9].sum() > 0.2 * spectrum.sum()
-    loud = spectrum * (RADIUS > (2.9 if has_enough else 1.9))
-    return [_Bands(~half & (RADIUS > 1) & (spectrum > 0.15), loud * half, loud * half) for half in (even, ~even)]
+    loud = spectrum * ((2.9 if has_enough else 1.9) < RADIUS)
+    return [
+        _Bands(~half & (RADIUS > 1) & (spectrum > 0.15), loud * half, loud * half)
+        for half in (even, ~even)
+    ]
 
 
 def measure(patches: Patches, rows: np.ndarray, spectrum: np.ndarray) -> tuple[Curve, np.ndarray]:

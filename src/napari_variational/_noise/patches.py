@@ -46,8 +46,15 @@ class Patches:
         """Whether a pixel is above, or below, all four of its neighbours. Noise makes many."""
         square = self.pixels.reshape(-1, SIZE, SIZE)
         inner = square[:, 1:-1, 1:-1]
-        around = [square[:, 2:, 1:-1], square[:, :-2, 1:-1], square[:, 1:-1, 2:], square[:, 1:-1, :-2]]
-        return ((inner > np.max(around, axis=0)) | (inner < np.min(around, axis=0))).any(axis=(1, 2))
+        around = [
+            square[:, 2:, 1:-1],
+            square[:, :-2, 1:-1],
+            square[:, 1:-1, 2:],
+            square[:, 1:-1, :-2],
+        ]
+        return ((inner > np.max(around, axis=0)) | (inner < np.min(around, axis=0))).any(
+            axis=(1, 2)
+        )
 
 
 def cut(frames: list[Frame]) -> Patches:

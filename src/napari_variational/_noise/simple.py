@@ -10,15 +10,15 @@ _QUARTILE = 0.6744897501960817  # The median of |x| for a standard normal x.
 
 
 def _with_gaps(frame: Frame) -> np.ndarray:
-    """The data, with NaN at masked pixels and at padding: flat areas at the lowest or highest value."""
+    """The data, with NaN at masked pixels and at padding: runs of the lowest or highest value."""
     data = frame.data.astype(np.float64)
     if frame.valid is not None:
         data[:, ~frame.valid] = np.nan
-    box = np.ones([1, *(min(size, 5) for size in frame.shape)], bool)
+    lines = [np.ones(np.where(np.arange(data.ndim) == a, 8, 1), bool) for a in range(1, data.ndim)]
     for extreme in (np.nanmin(data), np.nanmax(data)):
         hit = data == extreme
-        if np.count_nonzero(hit) >= box.size:
-            data[ndimage.binary_opening(hit, box)] = np.nan
+        for line in lines if np.count_nonzero(hit) >= 8 else ():
+            data[ndimage.binary_opening(hit, line)] = np.nan
     return data
 
 
@@ -40,7 +40,9 @@ def by_wavelet(frames: list[Frame]) -> float:
     for data in map(_with_gaps, frames):
         axes = [axis for axis in range(1, data.ndim) if data.shape[axis] >= 4]
         for axis in axes:  # The ends see the extension beyond the border, and are left out.
-            data = np.moveaxis(np.moveaxis(pywt.dwt(data, "db2", axis=axis)[1], axis, 0)[1:-1], 0, axis)
+            data = np.moveaxis(
+                np.moveaxis(pywt.dwt(data, "db2", axis=axis)[1], axis, 0)[1:-1], 0, axis
+            )
         details += [data] if axes else []
     enough = sum(np.count_nonzero(np.isfinite(detail)) for detail in details) >= 50
     return _median_size(details) / _QUARTILE if enough else by_differences(frames)

@@ -23,7 +23,11 @@ _DEFAULT_AXES = {1: "X", 2: "YX", 3: "ZYX", 4: "TZYX", 5: "TCZYX"}
 def as_array(image: object, name: str = "image") -> Array:
     """``image`` as an array of real numbers, without reading a lazy one."""
     is_lazy = all(hasattr(image, a) for a in ("shape", "chunks", "__getitem__"))
-    if is_lazy and isinstance(getattr(image, "dtype", None), np.dtype) and not hasattr(image, "dims"):
+    if (
+        is_lazy
+        and isinstance(getattr(image, "dtype", None), np.dtype)
+        and not hasattr(image, "dims")
+    ):
         array: Array = image
     else:
         try:
@@ -34,7 +38,9 @@ def as_array(image: object, name: str = "image") -> Array:
         raise TypeError(f"{name} is complex ({array.dtype}). Pass its magnitude or its real part.")
     if array.dtype.kind not in "biuf":
         what = type(image).__name__ if array.ndim == 0 else f"an array of {array.dtype}"
-        raise TypeError(f"{name} must be an array of real numbers, but is {what}. Read files first.")
+        raise TypeError(
+            f"{name} must be an array of real numbers, but is {what}. Read files first."
+        )
     if array.ndim == 0:
         raise ValueError(f"{name} is a single number. Pass an array with at least one axis.")
     if not all(size > 0 for size in array.shape):
@@ -55,7 +61,9 @@ def checked_axes(axes: object, ndim: int | None = None) -> str:
         raise TypeError(f'axes must be a string such as "ZYX", but is {axes!r}.')
     letters = axes.upper()
     if ndim is not None and len(letters) != ndim:
-        raise ValueError(f"axes is {axes!r}, but the image has {ndim} axes. Give a letter for each.")
+        raise ValueError(
+            f"axes is {axes!r}, but the image has {ndim} axes. Give a letter for each."
+        )
     if set(letters) - set("TCZYXS") or any(letters.count(letter) > 1 for letter in "CZYXS"):
         raise ValueError(f"axes is {axes!r}. Use T, C, Z, Y, X and S; only T may be repeated.")
     if not set(letters) & set(SPATIAL):
@@ -66,7 +74,11 @@ def checked_axes(axes: object, ndim: int | None = None) -> str:
 def checked_spacing(spacing: object, axes: str) -> tuple[float, ...]:
     """``spacing`` relative to its smallest number."""
     names = [letter for letter in axes if letter in SPATIAL]
-    steps = (1.0,) * len(names) if spacing is None else _checks.numbers("spacing", spacing, 0, above=True)
+    steps = (
+        (1.0,) * len(names)
+        if spacing is None
+        else _checks.numbers("spacing", spacing, 0, above=True)
+    )
     if len(steps) != len(names):
         raise ValueError(
             f"spacing has {len(steps)} numbers, but axes {axes!r} need {len(names)}. "
@@ -127,7 +139,9 @@ class Layout:
     def within(self, index: Index, box: Sequence[slice]) -> Index:
         """A frame's index, narrowed to a box along the spatial axes."""
         parts = iter(box)
-        return tuple(next(parts) if a in SPATIAL else i for a, i in zip(self.axes, index, strict=True))
+        return tuple(
+            next(parts) if a in SPATIAL else i for a, i in zip(self.axes, index, strict=True)
+        )
 
     def samples_first(self, part: np.ndarray) -> np.ndarray:
         """A view of ``array[index]`` in a frame's order of axes."""
@@ -185,10 +199,18 @@ def _checked_mask(mask: object, layout: Layout) -> Array:
         return valid
     # Axes that are not spatial may be left out: all of them, or the colours and leading ones.
     colourless = [axis for axis, letter in enumerate(layout.axes) if letter != "S"]
-    for kept in (layout.spatial, colourless[-valid.ndim :], range(len(layout.shape))[-valid.ndim :]):
+    for kept in (
+        layout.spatial,
+        colourless[-valid.ndim :],
+        range(len(layout.shape))[-valid.ndim :],
+    ):
         sizes = [layout.shape[axis] for axis in kept]
-        if len(sizes) == valid.ndim and all(m in (1, n) for m, n in zip(valid.shape, sizes, strict=True)):
-            spread = tuple(slice(None) if axis in kept else None for axis in range(len(layout.shape)))
+        if len(sizes) == valid.ndim and all(
+            m in (1, n) for m, n in zip(valid.shape, sizes, strict=True)
+        ):
+            spread = tuple(
+                slice(None) if axis in kept else None for axis in range(len(layout.shape))
+            )
             return np.broadcast_to(valid[spread], layout.shape)
     raise ValueError(
         f"mask has shape {valid.shape}, which does not fit the image's {layout.shape}. "

@@ -146,7 +146,9 @@ def noise_per_channel(noise: object, source: Source) -> list[str | float | Noise
     count, ndim = source.layout.size("C"), len(source.layout.spatial)
     items = list(noise) if isinstance(noise, list | tuple) else [noise] * count
     if len(items) != count:
-        raise ValueError(f"noise has {len(items)} entries for {count} channels. Give one, or one each.")
+        raise ValueError(
+            f"noise has {len(items)} entries for {count} channels. Give one, or one each."
+        )
     for item in items:
         if isinstance(item, Real):
             _checks.number("noise", item, 0)
@@ -177,7 +179,9 @@ class Request:
         """Roughly how much of a run goes into finding the recipe."""
         if isinstance(self.model, Recipe) or not as_model(self.model)._missing:
             return 0.0
-        return 0.7 * min(1.0, sampling.NOISE_PIXELS * source.layout.size("C") / prod(source.layout.shape))
+        return 0.7 * min(
+            1.0, sampling.NOISE_PIXELS * source.layout.size("C") / prod(source.layout.shape)
+        )
 
     def check(self) -> None:
         """Refuse bad arguments before any work is done."""
@@ -197,11 +201,26 @@ class Request:
         """Estimate whatever is missing."""
         self.check()
         layout = source.layout
-        base = self._replayed(source) if isinstance(self.model, Recipe) else self._chosen(source, settings)
+        base = (
+            self._replayed(source)
+            if isinstance(self.model, Recipe)
+            else self._chosen(source, settings)
+        )
         given = {"tol": self.tol, "max_iter": self.max_iter, "dtype": self.dtype}
         changes = {name: value for name, value in given.items() if value is not None}
         solver = base.solver if self.solver == "auto" else self.solver
-        return replace(base, axes=layout.axes, spacing=layout.spacing, solver=solver, **changes)  # type: ignore[arg-type]
+        return self.strengthened(
+            replace(base, axes=layout.axes, spacing=layout.spacing, solver=solver, **changes)
+        )  # type: ignore[arg-type]
+
+    def strengthened(self, recipe: Recipe) -> Recipe:
+        """Apply the strength to the weights that were chosen, or that came from a recipe."""
+        chosen = None if isinstance(self.model, Recipe) else as_model(self.model)._missing
+        models = (
+            m._stronger(self.strength, m._weights if chosen is None else chosen)
+            for m in recipe.models
+        )
+        return replace(recipe, models=tuple(models))
 
     def _replayed(self, source: Source) -> Recipe:
         recipe, layout = self.model, source.layout
@@ -219,8 +238,7 @@ class Request:
             along = dict(zip(old, noise.correlation, strict=False))
             return replace(noise, correlation=tuple(along.get(letter, ()) for letter in new))
 
-        models = tuple(model._stronger(self.strength, model._weights) for model in recipe.models)
-        return replace(recipe, models=models, noises=tuple(map(on_new_axes, recipe.noises)))
+        return replace(recipe, noises=tuple(map(on_new_axes, recipe.noises)))
 
     def _chosen(self, source: Source, settings: Settings) -> Recipe:
         model, layout = as_model(self.model), source.layout
@@ -231,6 +249,6 @@ class Request:
             if model._missing:
                 assert noise is not None
                 chosen = channel.selection(model, self.select, noise).choose()
-            models.append(chosen._stronger(self.strength, model._missing))
+            models.append(chosen)
             noises.append(noise)
         return Recipe(tuple(models), tuple(noises), axes=layout.axes, spacing=layout.spacing)

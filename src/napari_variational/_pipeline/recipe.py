@@ -72,7 +72,9 @@ class Recipe:
             raise ValueError("A recipe needs a model and a noise, or None, for each channel.")
         for model, noise in zip(self.models, self.noises, strict=True):
             if model._missing:
-                raise ValueError(f"{model.name} has no {model._missing[0]}. A recipe needs them all.")
+                raise ValueError(
+                    f"{model.name} has no {model._missing[0]}. A recipe needs them all."
+                )
             if model._needs_noise and noise is None:
                 raise ValueError(f"{model.name} has no noise. Its recipe needs one.")
             check_solver(model, self.solver)
@@ -118,7 +120,11 @@ class Recipe:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the recipe to a file. A different file of that name needs ``overwrite=True``."""
         target, content = Path(path), self.to_json().encode()
-        if not overwrite and target.exists() and not (target.is_file() and target.read_bytes() == content):
+        if (
+            not overwrite
+            and target.exists()
+            and not (target.is_file() and target.read_bytes() == content)
+        ):
             raise FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
         with whole_or_nothing(target, overwrite=True) as draft:
             draft.write_bytes(content)
@@ -173,7 +179,9 @@ def _parsed(document: object) -> Recipe:
             f"it has format version {version}, newer than the {VERSION} that this release reads. "
             "Upgrade napari-variational."
         )
-    _entries("it", document, ["format", "version", "axes", "spacing", "channels"], [*_SETTINGS, RUN_KEY])
+    _entries(
+        "it", document, ["format", "version", "axes", "spacing", "channels"], [*_SETTINGS, RUN_KEY]
+    )
     if not isinstance(document["channels"], list):
         raise ValueError('"channels" must be a list, with a block for each channel.')
     channels = [_entries("a channel", c, ["model", "noise"], []) for c in document["channels"]]
@@ -193,4 +201,6 @@ def _model(block: object) -> Model:
 
 def _noise(block: object) -> Noise | None:
     names = [item.name for item in fields(Noise)]
-    return None if block is None else Noise(**_entries("the noise", block, ["kind", "sigma"], names))
+    return (
+        None if block is None else Noise(**_entries("the noise", block, ["kind", "sigma"], names))
+    )

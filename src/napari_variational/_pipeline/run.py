@@ -108,7 +108,9 @@ class Collector:
     components: dict[str, np.ndarray] = field(default_factory=dict)
     solved: list[Solution] = field(default_factory=list)
 
-    def add(self, index: Index, frame: Frame, solution: Solution, core: tuple[slice, ...] = ()) -> None:
+    def add(
+        self, index: Index, frame: Frame, solution: Solution, core: tuple[slice, ...] = ()
+    ) -> None:
         """Store the part ``core`` of a frame's solution at ``index``."""
         layout, array = self.source.layout, self.source.array
         dtype = output_type(array.dtype, self.recipe)
@@ -165,4 +167,6 @@ def residual_of(array: np.ndarray, image: np.ndarray) -> np.ndarray:
     kind = np.result_type(float_type(array.dtype), float_type(image.dtype))
     exact = np.result_type(array.dtype, image.dtype, kind)
     with np.errstate(invalid="ignore"):  # An infinite pixel minus itself.
-        return np.subtract(array, image, out=np.empty(array.shape, kind), dtype=exact, casting="unsafe")
+        return np.subtract(
+            array, image, out=np.empty(array.shape, kind), dtype=exact, casting="unsafe"
+        )

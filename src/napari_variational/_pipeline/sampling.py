@@ -64,13 +64,16 @@ def _gather(candidates: Iterator[Frame | None], pixels: int) -> list[Frame]:
 def _extent(source: Source, channel: int) -> list[range]:
     """The spatial ranges outside which nothing is valid, as far as that is cheap to see."""
     layout = source.layout
-    first = next(layout.indices(channel))
-    if isinstance(source.mask, np.ndarray) and layout.size("T") == 1:
+    first, valid = next(layout.indices(channel)), None
+    if layout.size("T") == 1 and prod(layout.frame_shape) <= 2 * NOISE_PIXELS:
+        frame = source.frame(first)
+        valid = frame and frame.valid
+    elif layout.size("T") == 1 and isinstance(source.mask, np.ndarray):
         valid = layout.samples_first(source.mask[first])[0]
+    if valid is not None and valid.any():
         others = [tuple(b for b in range(valid.ndim) if b != a) for a in range(valid.ndim)]
         used = [np.flatnonzero(valid.any(axis=rest)) for rest in others]
-        if used[0].size:
-            return [range(along[0], along[-1] + 1) for along in used]
+        return [range(along[0], along[-1] + 1) for along in used]
     return [range(size) for size in layout.frame_shape]
 
 
@@ -110,7 +113,10 @@ def draw(source: Source, channel: int, progress: Callable[[float], object]) -> S
         seen = set()
         for point in _spread_points(len(shape) + 1):
             progress(0.0)
-            time, box = int(point[0] * len(indices)), _box(point[1:], [extent[a] for a in order], sides)
+            time, box = (
+                int(point[0] * len(indices)),
+                _box(point[1:], [extent[a] for a in order], sides),
+            )
             if (key := (time, *(part.start for part in box))) in seen:
                 continue
             seen.add(key)

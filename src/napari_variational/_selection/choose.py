@@ -14,7 +14,14 @@ from .._noise.description import Noise, grain
 from .._solvers.job import Frame, Settings
 from . import criteria, search
 
-RULES = ("auto", "sure", "snr", "discrepancy", "half-discrepancy", "rule")
+RULE_NAMES = {
+    "sure": "SURE (least error)",
+    "snr": "SNR-based λ",
+    "discrepancy": "discrepancy",
+    "half-discrepancy": "half discrepancy",
+    "rule": "μ rule",
+}
+RULES = ("auto", *RULE_NAMES)
 
 _STEP = log(1.35)
 _TARGETS = {"discrepancy": 1.0, "half-discrepancy": 0.5}
@@ -89,7 +96,9 @@ class Selection:
 
         @cache
         def prepared() -> criteria.Criterion:
-            return make.get(self._rule, criteria.sure)(self._frames, self._noise, self._searched, quiet)
+            return make.get(self._rule, criteria.sure)(
+                self._frames, self._noise, self._searched, quiet
+            )
 
         @cache
         def measure(model: Model) -> float:
@@ -148,4 +157,6 @@ class Selection:
         label = "residual / noise, squared" if self._rule in _TARGETS else "error / noise, squared"
         weight = chosen._given(name)
         target = _TARGETS.get(self._rule)
-        return WeightCurve(self._rule, weight * np.exp(steps), values, label, target, weight, chosen)
+        return WeightCurve(
+            self._rule, weight * np.exp(steps), values, label, target, weight, chosen
+        )

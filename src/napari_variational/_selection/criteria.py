@@ -16,6 +16,8 @@ Criterion = Callable[[Model], float]
 
 _NUDGE = 0.1  # The size of SURE's probe, in σ: well above the solver's error, well below the noise.
 _TOL = 0.02
+_PROBED_PIXELS = 30_000
+_SEED = 7919  # Not a small number, with which a test image's own noise may have been drawn.
 
 
 class Trials:
@@ -61,12 +63,15 @@ class _Product:
         means = []
         for frame in self._frames:
             power = cosine_power(frame.shape, lags(noise, len(frame.shape)))
-            means.append(np.mean(frequency_weights(self._metric, frame.shape, frame.spacing) * power))
+            means.append(
+                np.mean(frequency_weights(self._metric, frame.shape, frame.spacing) * power)
+            )
         return float(np.average(means, weights=self._counts))
 
 
 def _probes(frames: list[Frame], noise: Noise) -> list[np.ndarray]:
-    return [simulate(noise, frame.data.shape, seed + 7919) for seed, frame in enumerate(frames)]
+    probes = (simulate(noise, f.data.shape, _SEED + i) for i, f in enumerate(frames))
+    return [b if f.valid is None else b * f.valid for f, b in zip(frames, probes, strict=True)]
 
 
 def sure(frames: list[Frame], noise: Noise, model: Model, settings: Settings) -> Criterion:
@@ -75,15 +80,20 @@ def sure(frames: list[Frame], noise: Noise, model: Model, settings: Settings) ->
     It needs the trace of the denoiser's Jacobian times the noise's covariance. A probe with the
     noise's own spectrum measures just that, so correlated noise needs nothing more.
     """
-    probes, product = _probes(frames, noise), _Product(frames, None)
-    nudged = [f.with_data(f.data + _NUDGE * noise.sigma * b) for f, b in zip(frames, probes, strict=True)]
+    # One probe is too few for a small image.
+    repeats = int(np.clip(_PROBED_PIXELS // sum(frame.data.size for frame in frames), 1, 4))
+    probed = frames * repeats
+    probes, product = _probes(probed, noise), _Product(probed, None)
+    nudged = [
+        f.with_data(f.data + _NUDGE * noise.sigma * b) for f, b in zip(probed, probes, strict=True)
+    ]
     trials = Trials(frames + nudged, noise, settings)
-    # The probe's own power stands for the noise's, so that its sampling error cancels.
-    power = product(probes, probes) if all(f.valid is None for f in frames) else 1.0
+    # The probes' own power stands for the noise's, so that its sampling error cancels.
+    power = product(probes, probes)
 
     def risk(candidate: Model) -> float:
         residuals = trials.residuals(candidate)
-        plain, moved = residuals[: len(frames)], residuals[len(frames) :]
+        plain, moved = residuals[: len(frames)] * repeats, residuals[len(frames) :]
         followed = (product(probes, moved) - product(probes, plain)) / (_NUDGE * power)
         return product(plain, plain) + 1 - 2 * followed
 

@@ -71,9 +71,13 @@ class _Iteration:
 def _total_curvature(image: np.ndarray, spacing: tuple[float, ...], flat: float) -> float:
     """``‖div(∇u/|∇u|)‖₁`` away from the border, where a slope far below ``flat`` has no direction."""
     axes = [axis for axis in range(image.ndim) if image.shape[axis] > 1]
-    slopes = [np.diff(image, axis=a, append=image.take([-1], a)) / (spacing[a] * flat) for a in axes]
+    slopes = [
+        np.diff(image, axis=a, append=image.take([-1], a)) / (spacing[a] * flat) for a in axes
+    ]
     size = np.sqrt(sum(slope * slope for slope in slopes) + 1)
-    bends = (np.diff(s / size, axis=a, prepend=0) / spacing[a] for s, a in zip(slopes, axes, strict=True))
+    bends = (
+        np.diff(s / size, axis=a, prepend=0) / spacing[a] for s, a in zip(slopes, axes, strict=True)
+    )
     inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(image.ndim))
     return float(np.abs(sum(bend[inner] for bend in bends)).sum(dtype=np.float64))
 
@@ -93,7 +97,8 @@ def minimise_curvature(frame: Frame, weight: float, periodic: bool, settings: Se
         grid["f", 0] = grid["u"] - grid["f", 0]
         change = iteration.space.read("f")[0]
         before, after = (
-            _total_curvature(image, frame.spacing, 0.01 * weight**0.5) for image in (data, data + change)
+            _total_curvature(image, frame.spacing, 0.01 * weight**0.5)
+            for image in (data, data + change)
         )
         if np.square(change, dtype=np.float64).sum() / 2 < weight * (before - after):
             solution.image[c] += change

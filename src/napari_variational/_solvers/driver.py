@@ -52,7 +52,9 @@ class ErrorEstimate:
 
     def __init__(self, method: Method, tol: float) -> None:
         self._method, self._tol = method, tol
-        self._history: dict[int, np.ndarray | float] = {0: method.sketch() if method.is_warm else 0.0}
+        self._history: dict[int, np.ndarray | float] = {
+            0: method.sketch() if method.is_warm else 0.0
+        }
 
     def __call__(self) -> float:
         method, now = self._method, self._method.iterations
@@ -93,7 +95,9 @@ def minimise(
     if warm:
         warm.state = method
     error = (
-        (lambda: method.energy_gap() / ENERGY_PER_TOL) if energy.absolute else ErrorEstimate(method, settings.tol)
+        (lambda: method.energy_gap() / ENERGY_PER_TOL)
+        if energy.absolute
+        else ErrorEstimate(method, settings.tol)
     )
     converged = drive(method, error, settings, frame.data.size)
     solution = method.solution()

@@ -130,7 +130,9 @@ class MSXZ(Explicit):
             return
         duals = [key for t in range(len(self.form.terms)) for key in self.form.duals(t)]
         fields = [(name, *key) for name in ("x", "bar") for key in self.form.primals()]
-        sums = {field: np.zeros(self.space.shape) for field in fields + [("y", *key) for key in duals]}
+        sums = {
+            field: np.zeros(self.space.shape) for field in fields + [("y", *key) for key in duals]
+        }
         for _ in range(count):
             super().advance(1)
             for field, total in sums.items():

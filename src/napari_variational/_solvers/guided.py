@@ -36,9 +36,20 @@ class Tuning(NamedTuple):
     pilot_in_result: float
 
 
-FINE = Tuning({False: ((8, 16), (4, 8, 16, 32)), True: ((8,), (4, 8))}, 1.1, 1, 0.5, 0.27, 0.3, 0.25, 0)
+FINE = Tuning(
+    {False: ((8, 16), (4, 8, 16, 32)), True: ((8,), (4, 8))}, 1.1, 1, 0.5, 0.27, 0.3, 0.25, 0
+)
 # Correlated noise is known least well where it is strongest, so the spatial filters count more.
-COARSE = Tuning({False: ((16, 32), (8, 16, 32, 64)), True: ((8,), (8, 16))}, 0.85, 0.6, 0.75, 0.5, 0.6, 0.4, 0.15)
+COARSE = Tuning(
+    {False: ((16, 32), (8, 16, 32, 64)), True: ((8,), (8, 16))},
+    0.85,
+    0.6,
+    0.75,
+    0.5,
+    0.6,
+    0.4,
+    0.15,
+)
 
 
 def tuning_for(noise_grain: float) -> Tuning:
@@ -71,7 +82,9 @@ class Guided:
         del values
         guide += tuning.alike_in_guide * (alike - guide)
         result = self._wiener(noisy, guide, second, 0.0, settings.part(0.5, 1))
-        result += tuning.alike_in_result * (alike - result) + tuning.pilot_in_result * (pilot - result)
+        result += tuning.alike_in_result * (alike - result) + tuning.pilot_in_result * (
+            pilot - result
+        )
         return _mixed(np.linalg.inv(self._colours), result)
 
     def _block(self, side: int) -> list[BlockAxis]:
@@ -96,7 +109,12 @@ class Guided:
         for i, (c, side) in enumerate(jobs):
             report = settings.part(i / len(jobs), (i + 1) / len(jobs)).progress
             image, weight = wiener(
-                noisy[c], pilot[c], self._block(side), trust=trust, workers=settings.workers, progress=report
+                noisy[c],
+                pilot[c],
+                self._block(side),
+                trust=trust,
+                workers=settings.workers,
+                progress=report,
             )
             weight = weight * weight if trust else weight
             sums[c] += weight * image

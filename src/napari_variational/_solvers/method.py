@@ -129,9 +129,7 @@ class Method(ABC):
             return min(20 * first, 60 * second, side**2)
         return max(min(20 * first, side), min(60 * second, side**2 / 4))
 
-    def dual_steps(
-        self, share: float = 1.0, slope_step: float = 1.0
-    ) -> dict[Hashable, float]:
+    def dual_steps(self, share: float = 1.0, slope_step: float = 1.0) -> dict[Hashable, float]:
         """The largest stable dual steps beside a primal step of 1.
 
         Second-order terms get ``share`` times the step of the others, and unknowns other than
@@ -173,12 +171,9 @@ class Method(ABC):
         slack = max(slack, 0.0) + float(np.finfo(self.grid.dtype).eps) * penalty
         error = sqrt(misfit / 2 + slack) + sqrt(misfit / 2)
         removed = sqrt(2 * data)
-        if error > 0.1 * removed and self.form.samples == 1:
+        if error > 0.1 * removed:
             # A huge weight magnifies the last ripples. The flat image has no penalty at all.
-            image = self.grid["x", 0, 0] + self.grid["f", 0]
-            valid = self.problem.frame.valid
-            ripple = np.std(image if valid is None else image[self.space.stored(valid)], dtype=float)
-            error = min(error, 2 * ripple * sqrt(self.space.pixels) + sqrt(2 * misfit))
+            error = min(error, 2 * self.space.distance_to_flat() + sqrt(2 * misfit))
         # The minimiser itself removes at least `removed - error`.
         return error / (removed - error) if removed > error else inf
 

@@ -25,7 +25,9 @@ class Spectral(Method):
         self.is_real = not waves
         metric = self.problem.energy.metric
         self.metric = (
-            None if metric is None else metric(self.basis, self.space.spacing).astype(self.grid.dtype)
+            None
+            if metric is None
+            else metric(self.basis, self.space.spacing).astype(self.grid.dtype)
         )
         self.removed = [self.basis.forward(self.grid["x", 0, c]) for c in self.space.samples]
 

@@ -11,7 +11,6 @@ from scipy import fft
 from .._kernels.stencil import Tap, Vector
 from .._kernels.steps import Form
 
-
 Matrix = dict[tuple[int, int], np.ndarray]
 """A small matrix at each frequency, entry by entry."""
 

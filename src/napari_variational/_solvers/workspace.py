@@ -111,6 +111,18 @@ class Workspace:
                 target[part] = block
         return image
 
+    def distance_to_flat(self) -> float:
+        """The distance from the result to the mean of each sample."""
+        squares, count = 0.0, self.pixels // len(self.samples)
+        for c in self.samples:  # Masked pixels hold zeros, and so add nothing.
+            x, f = self.grid["x", 0, c], self.grid["f", c]
+            blocks = (np.add(x[part], f[part], dtype=float) for part in _blocks(self.shape))
+            first, second = np.sum(
+                [(block.sum(), np.square(block).sum()) for block in blocks], axis=0
+            )
+            squares += second - first**2 / count
+        return float(np.sqrt(max(squares, 0)))
+
     def spacing_numbers(self) -> dict[Hashable, float]:
         return {("1/h", axis): 1 / step for axis, step in enumerate(self.spacing)}
 

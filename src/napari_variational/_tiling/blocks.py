@@ -28,14 +28,26 @@ class Job:
     tiling: Tiling
 
     @classmethod
-    def of(cls, source: Source, recipe: Recipe, budget: int, settings: Settings, chunks: tuple[int, ...] | None = None) -> Job:
-        return cls(source.layout, recipe, plan_tiles(source, recipe, budget, settings, _MULTIPLE, chunks))
+    def of(
+        cls,
+        source: Source,
+        recipe: Recipe,
+        budget: int,
+        settings: Settings,
+        chunks: tuple[int, ...] | None = None,
+    ) -> Job:
+        return cls(
+            source.layout, recipe, plan_tiles(source, recipe, budget, settings, _MULTIPLE, chunks)
+        )
 
     @property
     def cores(self) -> tuple[int, ...]:
         """A block's size along each axis of the array."""
         spatial, layout = iter(self.tiling.core), self.layout
-        return tuple(next(spatial) if a in SPATIAL else layout.size("S") if a == "S" else 1 for a in layout.axes)
+        return tuple(
+            next(spatial) if a in SPATIAL else layout.size("S") if a == "S" else 1
+            for a in layout.axes
+        )
 
     def places(self) -> list[Box]:
         return list(Tiling(self.layout.shape, self.cores, ()).cores())
@@ -48,11 +60,15 @@ class Job:
         """What must be read for the block at ``place``."""
         return self.layout.within(place, self._boxes(place)[0])
 
-    def solve(self, place: Box, array: np.ndarray, mask: np.ndarray | None, settings: Settings) -> Collector:
+    def solve(
+        self, place: Box, array: np.ndarray, mask: np.ndarray | None, settings: Settings
+    ) -> Collector:
         """The block at ``place``, from its window of the image and the mask."""
         layout, inner = replace(self.layout, shape=array.shape), self._boxes(place)[1]
         kept = array[layout.within((slice(None),) * array.ndim, inner)]
-        collector = Collector(Source(kept, replace(layout, shape=kept.shape), None), self.recipe, False)
+        collector = Collector(
+            Source(kept, replace(layout, shape=kept.shape), None), self.recipe, False
+        )
         index = next(layout.indices(0))
         frame = Source(array, layout, mask).frame(index)
         if frame is not None:
@@ -61,11 +77,16 @@ class Job:
             collector.warn_unless_converged()
         return collector
 
-    def outputs(self, place: Box, array: Any, kinds: list[str], settings: Settings) -> tuple[bool, dict[str, np.ndarray]]:
+    def outputs(
+        self, place: Box, array: Any, kinds: list[str], settings: Settings
+    ) -> tuple[bool, dict[str, np.ndarray]]:
         """Whether a window had a valid pixel, and its block of each of the `KINDS` asked for."""
         collector = self.solve(place, np.asarray(array), None, settings)
         image = collector.output()
-        made = {kind: image if kind == "image" else residual_of(collector.source.array, image) for kind in kinds}
+        made = {
+            kind: image if kind == "image" else residual_of(collector.source.array, image)
+            for kind in kinds
+        }
         return bool(collector.solved), made
 
     def write(self, source: Source, targets: Mapping[str, Any], settings: Settings) -> None:
@@ -73,7 +94,9 @@ class Job:
         places, any_valid = self.places(), False
         for i, place in enumerate(places):
             part = settings.part(i / len(places), (i + 1) / len(places))
-            is_valid, made = self.outputs(place, source.array[self.window(place)], list(targets), part)
+            is_valid, made = self.outputs(
+                place, source.array[self.window(place)], list(targets), part
+            )
             any_valid |= is_valid
             for kind, target in targets.items():
                 target[place] = made.pop(kind)

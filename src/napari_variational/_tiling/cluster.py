@@ -34,16 +34,22 @@ def _workers(client: Any) -> list[dict[str, Any]]:
 
 def task_budget(memory: int | str | None, client: Any) -> int:
     """The bytes for one tile: as given, or half a worker thread's share, or what is free here."""
-    shares = [w["memory_limit"] // (2 * w["nthreads"]) for w in _workers(client) if w["memory_limit"]]
+    shares = [
+        w["memory_limit"] // (2 * w["nthreads"]) for w in _workers(client) if w["memory_limit"]
+    ]
     return min(shares) if shares and memory is None else memory_budget(memory)
 
 
-def _task(job: Job, place: Box, array: Any, kinds: list[str]) -> tuple[Box, bool, dict[str, np.ndarray]]:
+def _task(
+    job: Job, place: Box, array: Any, kinds: list[str]
+) -> tuple[Box, bool, dict[str, np.ndarray]]:
     window = array if isinstance(array, np.ndarray) else array[job.window(place)]
     return place, *job.outputs(place, window, kinds, ALONE)
 
 
-def write(client: Any, job: Job, source: Source, targets: Mapping[str, Any], settings: Settings) -> None:
+def write(
+    client: Any, job: Job, source: Source, targets: Mapping[str, Any], settings: Settings
+) -> None:
     """Have the workers solve the blocks, and write them here as they arrive.
 
     Workers read a large file themselves. They never write, so losing one can damage nothing.
@@ -56,7 +62,9 @@ def write(client: Any, job: Job, source: Source, targets: Mapping[str, Any], set
 
     futures = map(submit, places)
     at_once = 2 * max(1, sum(client.nthreads().values()))
-    running = sys.modules["distributed"].as_completed(list(islice(futures, at_once)), loop=client.loop)
+    running = sys.modules["distributed"].as_completed(
+        list(islice(futures, at_once)), loop=client.loop
+    )
     any_valid = False
     for done, future in enumerate(running, 1):
         place, is_valid, made = future.result()

@@ -21,8 +21,12 @@ def working_budget(source: Source, recipe: Recipe, memory: int | str | None) -> 
         return memory_budget(memory)
     layout, dtype = source.layout, source.array.dtype
     parts = 2 * any(model._parts for model in recipe.models)
-    held = prod(layout.shape) * (output_type(dtype, recipe).itemsize + (1 + parts) * float_type(dtype).itemsize)
-    free = memory_budget(None, held + bytes_per_pixel(recipe, layout, dtype) * prod(layout.frame_shape))
+    held = prod(layout.shape) * (
+        output_type(dtype, recipe).itemsize + (1 + parts) * float_type(dtype).itemsize
+    )
+    free = memory_budget(
+        None, held + bytes_per_pixel(recipe, layout, dtype) * prod(layout.frame_shape)
+    )
     if held > free:
         raise MemoryError(
             f"The result and residual of this image need {format_bytes(held)} of memory, and "
@@ -42,7 +46,11 @@ def run(collector: Collector, budget: int, settings: Settings) -> None:
         for index in layout.indices(channel)
         for core in tiling.cores()
     ]
-    together = settings.workers if len(jobs) > 1 and tiling.largest < _SMALL_FRAME and tiling.core == tiling.shape else 1
+    together = (
+        settings.workers
+        if len(jobs) > 1 and tiling.largest < _SMALL_FRAME and tiling.core == tiling.shape
+        else 1
+    )
     each = replace(settings, workers=1 if together > 1 else settings.workers)
 
     def solve(number: int, channel: int, index: Index, core: Box) -> tuple | None:

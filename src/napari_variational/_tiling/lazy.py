@@ -38,24 +38,34 @@ class _Task:
         with _one_at_a_time:
             return self._solve(place, list(handed), Settings(workers=self.workers))
 
-    def _solve(self, place: tuple[slice, ...], handed: list[np.ndarray], settings: Settings) -> np.ndarray:
+    def _solve(
+        self, place: tuple[slice, ...], handed: list[np.ndarray], settings: Settings
+    ) -> np.ndarray:
         window = self.job.window(place)
         array = handed.pop(0) if self.array is None else np.asarray(self.array[window])
-        mask = handed.pop() if handed else None if self.mask is None else np.asarray(self.mask[window])
+        mask = (
+            handed.pop() if handed else None if self.mask is None else np.asarray(self.mask[window])
+        )
         return np.ascontiguousarray(self.job.solve(place, array, mask, settings).output())
 
 
 def _windows(array: da.Array, job: Job, chunks: tuple) -> da.Array:
     """A dask array whose blocks are the job's windows."""
     tiling, sizes = job.tiling, list(chunks)
-    for axis, size, step, extra in zip(job.layout.spatial, tiling.shape, tiling.core, tiling.overlap, strict=True):
-        spans = [grown((slice(at, at + step),), [extra], [size], 1)[0][0] for at in range(0, size, step)]
+    for axis, size, step, extra in zip(
+        job.layout.spatial, tiling.shape, tiling.core, tiling.overlap, strict=True
+    ):
+        spans = [
+            grown((slice(at, at + step),), [extra], [size], 1)[0][0] for at in range(0, size, step)
+        ]
         array = da.concatenate([array[(*[slice(None)] * axis, span)] for span in spans], axis)
         sizes[axis] = tuple(span.stop - span.start for span in spans)
     return array.rechunk(tuple(sizes), method="tasks")
 
 
-def denoised(source: Source, recipe: Recipe, memory: int | str | None, settings: Settings) -> da.Array:
+def denoised(
+    source: Source, recipe: Recipe, memory: int | str | None, settings: Settings
+) -> da.Array:
     """The result as a dask array whose chunks are the blocks."""
     array, client = source.array, cluster.active_client()
     budget, own_chunks = cluster.task_budget(memory, client), None

@@ -28,7 +28,9 @@ _ALWAYS_FITS = 1 << 26  # Bytes. Asking the system would take longer than it is 
 def memory_budget(memory: int | str | None, needed: int = 1 << 62) -> int:
     """``memory`` in bytes. By default, two thirds of what is free."""
     if memory is None:
-        return _ALWAYS_FITS if needed < _ALWAYS_FITS else int(psutil.virtual_memory().available / 1.5)
+        return (
+            _ALWAYS_FITS if needed < _ALWAYS_FITS else int(psutil.virtual_memory().available / 1.5)
+        )
     if isinstance(memory, str):
         if not re.fullmatch(r"\d+\.?\d*\s*([kmgt]i?b?|b)", memory.strip().lower()):
             raise ValueError(f'memory is {memory!r}. Give a size with its unit, such as "4GB".')
@@ -45,26 +47,38 @@ def bytes_per_pixel(recipe: Recipe, layout: Layout, dtype: np.dtype) -> int:
     return (int(1.1 * solving) + dtype.itemsize + 4 * (dtype.itemsize > 4)) * layout.samples
 
 
-def reach(source: Source, recipe: Recipe, settings: Settings) -> list[int]:
+def noise_levels(source: Source, recipe: Recipe, settings: Settings) -> list[float]:
+    """Each channel's σ, measured now if the recipe did without it."""
+    noises = (recipe._channel(c)[1] for c in range(source.layout.size("C")))
+    return [
+        noise.sigma if noise else by_wavelet(channel.samples.frames)
+        for noise, channel in zip(noises, channels(source, settings), strict=True)
+    ]
+
+
+def reach(layout: Layout, recipe: Recipe, sigmas: Sequence[float]) -> list[int]:
     """How far, along each spatial axis, a crop must extend beyond the pixels that it is for."""
-    layout, farthest = source.layout, 0.0
-    for c, channel in enumerate(channels(source, settings)):
-        model, noise = recipe._channel(c)
-        sigma = noise.sigma if noise else by_wavelet(channel.samples.frames)
+    farthest = 0.0
+    for channel, sigma in enumerate(sigmas):
+        model, noise = recipe._channel(channel)
         # Without noise to compare with, a seam is measured against the weight itself.
-        sigma = max(sigma, max(map(model._given, model._weights)) / 12, 1e-300)
-        pixels = model._reach(sigma, layout.ndim)
+        least = max(map(model._given, model._weights)) / 12
+        pixels = model._reach(max(sigma, least, 1e-300), layout.ndim)
         farthest = max(farthest, pixels, FLUX_WINDOW if noise and noise.gain else 0)
     return [max(ceil(farthest / step), 4) for step in layout.spacing]
 
 
-def grown(core: Box, overlap: Sequence[int], shape: Sequence[int], alignment: int) -> tuple[Box, Box]:
+def grown(
+    core: Box, overlap: Sequence[int], shape: Sequence[int], alignment: int
+) -> tuple[Box, Box]:
     """The box to solve for ``core``, and where ``core`` lies within it."""
     outer = tuple(
         slice(max(part.start - extra, 0) // alignment * alignment, min(part.stop + extra, size))
         for part, extra, size in zip(core, overlap, shape, strict=True)
     )
-    inner = tuple(slice(c.start - o.start, c.stop - o.start) for c, o in zip(core, outer, strict=True))
+    inner = tuple(
+        slice(c.start - o.start, c.stop - o.start) for c, o in zip(core, outer, strict=True)
+    )
     return outer, inner
 
 
@@ -105,7 +119,12 @@ class Tiling:
 
 
 def plan_tiles(
-    source: Source, recipe: Recipe, budget: int, settings: Settings, multiple: int = 1, chunks: Sequence[int] | None = None
+    source: Source,
+    recipe: Recipe,
+    budget: int,
+    settings: Settings,
+    multiple: int = 1,
+    chunks: Sequence[int] | None = None,
 ) -> Tiling:
     """The tiling that does the least work within ``budget`` bytes: one tile, if a frame fits.
 
@@ -126,10 +145,13 @@ def plan_tiles(
             )
     alignment = alignment_of(recipe, layout)
     step = max(alignment, multiple)
-    overlap = tuple(-(-extra // alignment) * alignment for extra in reach(source, recipe, settings))
+    needed = reach(layout, recipe, noise_levels(source, recipe, settings))
+    overlap = tuple(ceil(extra / alignment) * alignment for extra in needed)
 
     if chunks is not None:
-        wanted = (ceil(5 * extra / chunk) * chunk for extra, chunk in zip(overlap, chunks, strict=True))
+        wanted = (
+            ceil(5 * extra / chunk) * chunk for extra, chunk in zip(overlap, chunks, strict=True)
+        )
         core = tuple(min(ceil(w / step) * step, n) for w, n in zip(wanted, shape, strict=True))
         if cost * (tiling := Tiling(shape, core, overlap)).largest <= budget:
             return tiling

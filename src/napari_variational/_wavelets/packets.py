@@ -1,7 +1,7 @@
 """Wavelet packets along every axis, with the bands side by side in one array."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 import pywt
@@ -41,11 +41,21 @@ def _joined(wavelet: str, bands: Sequence[np.ndarray], length: int) -> np.ndarra
     return merge(wavelet, *halves, length)
 
 
-@cache
-def noise_gains(wavelet: str, levels: int) -> np.ndarray:
-    """The σ of each band, away from the border, for white noise of σ = 1."""
-    bands = _bands(wavelet, np.eye(64 << levels), levels)
-    return np.array([np.linalg.norm(band[len(band) // 2]) for band in bands])
+@lru_cache(64)
+def _noise_gains(wavelet: str, levels: int, length: int) -> np.ndarray:
+    """The σ of each coefficient of a line of white noise of σ = 1.
+
+    It is the same all along a band, except near the ends. So a long line is measured on a short
+    one that splits alike, and each band is stretched in the middle.
+    """
+    period = 1 << levels
+    short = min(length, 40 * period + length % period)
+    bands = _bands(wavelet, np.eye(short), levels)
+    gains = []
+    for band, full in zip(bands, _bands(wavelet, np.zeros(length), levels), strict=True):
+        norms, middle = np.linalg.norm(band, axis=1), len(band) // 2
+        gains.append(np.insert(norms, middle, [norms[middle]] * (len(full) - len(band))))
+    return np.concatenate(gains, dtype=np.float32)
 
 
 class Packets:
@@ -81,7 +91,6 @@ class Packets:
     def noise(self) -> np.ndarray:
         """The σ of every coefficient, for white noise of σ = 1."""
         gains = np.ones((), np.float32)
-        for sizes, levels in zip(self.sizes, self.levels, strict=True):
-            along = np.repeat(noise_gains(self._wavelet, levels), sizes)
-            gains = np.multiply.outer(gains, along.astype(np.float32))
+        for length, levels in zip(self._shape, self.levels, strict=True):
+            gains = np.multiply.outer(gains, _noise_gains(self._wavelet, levels, length))
         return gains

@@ -75,7 +75,9 @@ class _Polyphase:
         """With the axes (cell, phase) for each axis of the image."""
         split = [n for c, a in zip(self._cells, self._axes, strict=True) for n in (c, a.stride)]
         stored = flat.reshape(-1, self._pitch)[:, : self.blocks]
-        return stored.reshape([split[axis] for axis in self._order]).transpose(np.argsort(self._order))
+        return stored.reshape([split[axis] for axis in self._order]).transpose(
+            np.argsort(self._order)
+        )
 
     def pack(self, image: np.ndarray) -> np.ndarray:
         margins = [
@@ -91,7 +93,9 @@ class _Polyphase:
         padded = self._view(flat).reshape(
             [cells * a.stride for cells, a in zip(self._cells, self._axes, strict=True)]
         )
-        inside = (slice(a.margin, a.margin + n) for n, a in zip(self._shape, self._axes, strict=True))
+        inside = (
+            slice(a.margin, a.margin + n) for n, a in zip(self._shape, self._axes, strict=True)
+        )
         return padded[tuple(inside)]
 
 
@@ -115,18 +119,20 @@ def wiener(
     tapers = [np.kaiser(a.size, 2.0) if a.margin else np.ones(a.size) for a in axes]
     tapers = [t * a.stride / t.sum() for t, a in zip(tapers, axes, strict=True)]
     sums, weights = layout.zeros(), layout.zeros()
-    shared = (
+    shared = [
         layout.pack(noisy),
         layout.pack(pilot),
         sums,
         weights,
         layout.taps,
         sizes[sizes > 1],
-        np.stack([np.concatenate([b.ravel(order) for b in bases], dtype=np.float32) for order in "CF"]),
+        np.stack(
+            [np.concatenate([b.ravel(order) for b in bases], dtype=np.float32) for order in "CF"]
+        ),
         np.float32(reduce(np.multiply.outer, spectra)).ravel(),
         np.float32(reduce(np.multiply.outer, tapers)).ravel(),
         np.float32(trust),
-    )
+    ]
     length = -(-max(layout.reach, _TASK_SIZE // prod(sizes)) // BATCH) * BATCH
     starts = range(0, layout.blocks, length)
 
@@ -136,6 +142,6 @@ def wiener(
 
     for parity in (0, 1):  # Neighbouring tasks add to the same pixels, so they take turns.
         parallel_map(run, starts[parity::2], workers)
-    del shared
+    shared.clear()  # Frees the padded copies before the result is made.
     confidence = layout.unpack(weights)
     return layout.unpack(sums) / confidence, confidence

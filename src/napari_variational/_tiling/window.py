@@ -1,0 +1,62 @@
+"""The result in one window of an image, read from no more of it than that needs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._pipeline.layout import Source
+from .._pipeline.recipe import Recipe
+from .._pipeline.run import Collector, Result
+from .._solvers.job import Settings
+from . import eager
+from .tiles import Box, alignment_of, grown
+
+
+def part_of(source: Source, window: Box) -> Source:
+    """The window, still unread if the array allows that."""
+    array = source.array[window]
+    mask = None if source.mask is None else source.mask[window]
+    return Source(array, replace(source.layout, shape=array.shape), mask)
+
+
+def narrowed(recipe: Recipe, source: Source, window: Box) -> Recipe:
+    """The recipe for the channels that lie in the window."""
+    if len(recipe.models) == 1:
+        return recipe
+    channels = window[source.layout.axes.index("C")]
+    return replace(recipe, models=recipe.models[channels], noises=recipe.noises[channels])
+
+
+def denoise_window(
+    source: Source, recipe: Recipe, window: Box, overlap: Sequence[int], settings: Settings
+) -> Result:
+    """Solve the window with ``overlap`` around it, so that it agrees with the whole image's result."""
+    layout = source.layout
+    core = tuple(window[axis] for axis in layout.spatial)
+    aligned, _ = grown(core, overlap, layout.frame_shape, alignment_of(recipe, layout))
+    outer = [box if extra else own for box, own, extra in zip(aligned, core, overlap, strict=True)]
+    read: Box = layout.within(window, outer)  # type: ignore[assignment]
+    part = (
+        source
+        if all(s == slice(0, n) for s, n in zip(read, layout.shape, strict=True))
+        else part_of(source, read)
+    )
+    collector = Collector(part, narrowed(recipe, source, window))
+    eager.run(collector, eager.working_budget(part, recipe, None), settings)
+    result = collector.result()
+    inner = tuple(
+        slice(w.start - r.start, w.stop - r.start) for w, r in zip(window, read, strict=True)
+    )
+
+    def cut(array: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(array[inner])
+
+    parts = {name: cut(array) for name, array in result.components.items()}
+    return replace(
+        result,
+        image=cut(result.image),
+        residual=cut(result.residual),
+        components=parts,
+        recipe=recipe,
+    )

@@ -1,0 +1,163 @@
+"""Small controls that several widgets use."""
+
+from collections.abc import Sequence
+from math import log2
+from typing import Any
+
+from magicgui.widgets import CheckBox, Container, Label, LineEdit, PushButton, Slider, Table, Widget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QHeaderView, QLabel, QSizePolicy, QStyledItemDelegate
+
+from .. import _checks
+
+
+def group(
+    widgets: Sequence[Widget], *, across: bool = False, labels: bool = False, **options: Any
+) -> Container:
+    """Widgets without a margin of their own, one below another or side by side."""
+    box = Container(
+        widgets=list(widgets),
+        layout="horizontal" if across else "vertical",
+        labels=labels,
+        **options,
+    )
+    box.margins = (0, 0, 0, 0)
+    box.native.layout().setSpacing(4)
+    if labels:  # Start the controls in one column, as a form does.
+        names = box.native.findChildren(QLabel)
+        names = [
+            n
+            for n in names
+            if n.text() in {w.label for w in widgets} and n.parent().parent() is box.native
+        ]
+        width = max((n.fontMetrics().horizontalAdvance(n.text()) for n in names), default=0)
+        for name in names:
+            name.setMinimumWidth(width + 8)
+    return box
+
+
+def text(value: str = "") -> Label:
+    """A label that wraps, and never widens its dock."""
+    label = Label(value=value)
+    label.native.setWordWrap(True)
+    label.native.setTextFormat(Qt.TextFormat.PlainText)
+    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    policy.setHeightForWidth(True)
+    label.native.setSizePolicy(policy)
+    return label
+
+
+def folded(title: str, widgets: Sequence[Widget]) -> Container:
+    """A heading that shows and hides a form."""
+    body, heading = group(widgets, labels=True), PushButton(text=f"▸ {title}")
+    heading.native.setStyleSheet("text-align: left; background: transparent; padding-left: 0")
+    body.native.setHidden(True)
+
+    @heading.clicked.connect
+    def _toggle() -> None:
+        opening = body.native.isHidden()
+        body.native.setHidden(not opening)
+        heading.text = f"{'▾' if opening else '▸'} {title}"
+
+    return group([heading, body], name=title.lower().replace(" ", "_"))
+
+
+def typed_number(name: str, typed: str) -> float:
+    try:
+        return float(typed.replace(",", "."))
+    except ValueError:
+        raise ValueError(f"{name} is “{typed}”. Type a number, such as 0.004 or 2e3.") from None
+
+
+class Strength(Container):
+    """A slider from a quarter to four times the automatic smoothing, in equal ratios."""
+
+    _STEPS = 20  # For each doubling.
+
+    def __init__(self) -> None:
+        tip = "1 is the automatic choice. Higher is smoother; lower keeps more grain."
+        self._slider = Slider(
+            min=-2 * self._STEPS, max=2 * self._STEPS, value=0, readout=False, tooltip=tip
+        )
+        self._readout = Label(value="1.00")
+        super().__init__(
+            widgets=[self._slider, self._readout],
+            layout="horizontal",
+            labels=False,
+            name="strength",
+            label="Strength",
+        )
+        self.margins = (0, 0, 0, 0)
+        self._slider.changed.connect(self._show)
+
+    def _show(self) -> None:
+        self._readout.value = f"{self.value:.2f}"
+
+    @property
+    def value(self) -> float:
+        return 2 ** (self._slider.value / self._STEPS)
+
+    @value.setter
+    def value(self, factor: float) -> None:
+        self._slider.value = round(self._STEPS * log2(factor))
+
+
+class WeightBox(Container):
+    """A weight of any size, with a switch to have it chosen. None stands for automatic."""
+
+    def __init__(self, name: str, tooltip: str) -> None:
+        self.entry = LineEdit(tooltip=tooltip)
+        self.entry.native.setReadOnly(True)
+        self.entry.native.setPlaceholderText("not chosen yet")
+        self.auto = CheckBox(
+            value=True, text="auto", tooltip="Choose it from the noise, and show the choice."
+        )
+        label = name.replace("_", " ").capitalize()
+        super().__init__(
+            widgets=[self.entry, self.auto],
+            layout="horizontal",
+            labels=False,
+            name=name,
+            label=label,
+        )
+        self.margins = (0, 0, 0, 0)
+        self.auto.changed.connect(self._switch)
+
+    def _switch(self, automatic: bool) -> None:
+        self.entry.native.setReadOnly(automatic)
+
+    @property
+    def value(self) -> float | None:
+        return (
+            None
+            if self.auto.value
+            else _checks.number(self.label, typed_number(self.label, self.entry.value), 0)
+        )
+
+    @value.setter
+    def value(self, weight: float | None) -> None:
+        if weight is not None:
+            self.entry.value = f"{weight:.12g}"
+        self.auto.value = weight is None
+
+    def show_choice(self, weight: float) -> None:
+        if self.auto.value:
+            with self.entry.changed.blocked():
+                self.entry.value = f"{weight:.4g}"
+
+
+def fill(table: Table, columns: dict[str, dict[str, str]]) -> None:
+    """Show a read-only table, just tall enough for its rows."""
+    table.value = columns
+    table.read_only = True
+    native = table.native
+    native.setItemDelegate(QStyledItemDelegate(native))  # magicgui's would reformat the numbers.
+    native.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+    native.horizontalHeader().setMinimumSectionSize(40)
+    native.verticalHeader().setMinimumSectionSize(16)
+    native.verticalHeader().setDefaultSectionSize(native.fontMetrics().height() + 6)
+    native.setHidden(False)
+    native.setFixedHeight(
+        native.horizontalHeader().sizeHint().height() + native.verticalHeader().length() + 4
+    )

@@ -1,0 +1,136 @@
+name: napari-variational
+display_name: Variational Denoising
+visibility: public
+categories: [Image Processing]
+contributions:
+  commands:
+    - id: napari-variational.denoise
+      title: Denoise
+      python_name: napari_variational._widgets.denoise:DenoiseWidget
+    - id: napari-variational.noise
+      title: Estimate noise
+      python_name: napari_variational._widgets.noise:NoiseWidget
+    - id: napari-variational.weight
+      title: Choose weight
+      python_name: napari_variational._widgets.weight:WeightWidget
+    - id: napari-variational.compare
+      title: Compare
+      python_name: napari_variational._widgets.compare:CompareWidget
+    - id: napari-variational.batch
+      title: Denoise folder
+      python_name: napari_variational._widgets.batch:BatchWidget
+    - id: napari-variational.hybrid
+      title: Hybrid
+      python_name: napari_variational._widgets.model:HybridWidget
+    - id: napari-variational.tv
+      title: Total variation
+      python_name: napari_variational._widgets.model:TVWidget
+    - id: napari-variational.l1_tv
+      title: L1 total variation
+      python_name: napari_variational._widgets.model:L1TVWidget
+    - id: napari-variational.tv_hilbert
+      title: TV-Hilbert
+      python_name: napari_variational._widgets.model:TVHilbertWidget
+    - id: napari-variational.bregman_tv
+      title: Iterative regularisation
+      python_name: napari_variational._widgets.model:BregmanTVWidget
+    - id: napari-variational.tv_packets
+      title: TV with wavelet packets
+      python_name: napari_variational._widgets.model:TVPacketsWidget
+    - id: napari-variational.high_order
+      title: High-order TV
+      python_name: napari_variational._widgets.model:HighOrderTVWidget
+    - id: napari-variational.laplace
+      title: Total Laplace
+      python_name: napari_variational._widgets.model:TotalLaplaceWidget
+    - id: napari-variational.hessian
+      title: Bounded Hessian
+      python_name: napari_variational._widgets.model:BoundedHessianWidget
+    - id: napari-variational.tv_laplace
+      title: TV-Laplace
+      python_name: napari_variational._widgets.model:TVLaplaceWidget
+    - id: napari-variational.tv_hessian
+      title: TV-Hessian
+      python_name: napari_variational._widgets.model:TVHessianWidget
+    - id: napari-variational.tgv
+      title: Total generalised variation
+      python_name: napari_variational._widgets.model:TGVWidget
+    - id: napari-variational.infconv
+      title: Infimal convolution
+      python_name: napari_variational._widgets.model:InfConvWidget
+    - id: napari-variational.cep2
+      title: CEP2-L²
+      python_name: napari_variational._widgets.model:CEP2Widget
+    - id: napari-variational.curvature
+      title: Total curvature
+      python_name: napari_variational._widgets.model:TotalCurvatureWidget
+    - id: napari-variational.sample_cells
+      title: Cells (shot noise)
+      python_name: napari_variational._samples:cells_layer
+    - id: napari-variational.sample_stack
+      title: Cell stack (3-D, unequal spacing)
+      python_name: napari_variational._samples:stack_layer
+    - id: napari-variational.sample_photograph
+      title: Cameraman (Gaussian noise)
+      python_name: napari_variational._samples:photograph_layer
+    - id: napari-variational.sample_salted
+      title: Cameraman (salt and pepper)
+      python_name: napari_variational._samples:salted_layer
+  widgets:
+    - {command: napari-variational.denoise, display_name: Denoise}
+    - {command: napari-variational.noise, display_name: Estimate noise}
+    - {command: napari-variational.weight, display_name: Choose weight}
+    - {command: napari-variational.compare, display_name: Compare}
+    - {command: napari-variational.batch, display_name: Denoise folder}
+    - {command: napari-variational.hybrid, display_name: Hybrid}
+    - {command: napari-variational.tv, display_name: Total variation}
+    - {command: napari-variational.l1_tv, display_name: L1 total variation}
+    - {command: napari-variational.tv_hilbert, display_name: TV-Hilbert}
+    - {command: napari-variational.bregman_tv, display_name: Iterative regularisation}
+    - {command: napari-variational.tv_packets, display_name: TV with wavelet packets}
+    - {command: napari-variational.high_order, display_name: High-order TV}
+    - {command: napari-variational.laplace, display_name: Total Laplace}
+    - {command: napari-variational.hessian, display_name: Bounded Hessian}
+    - {command: napari-variational.tv_laplace, display_name: TV-Laplace}
+    - {command: napari-variational.tv_hessian, display_name: TV-Hessian}
+    - {command: napari-variational.tgv, display_name: Total generalised variation}
+    - {command: napari-variational.infconv, display_name: Infimal convolution}
+    - {command: napari-variational.cep2, display_name: CEP2-L²}
+    - {command: napari-variational.curvature, display_name: Total curvature}
+  sample_data:
+    - {command: napari-variational.sample_cells, key: cells, display_name: "Cells (shot noise)"}
+    - {command: napari-variational.sample_stack, key: stack, display_name: "Cell stack (3-D, unequal spacing)"}
+    - {command: napari-variational.sample_photograph, key: photograph, display_name: "Cameraman (Gaussian noise)"}
+    - {command: napari-variational.sample_salted, key: salted, display_name: "Cameraman (salt and pepper)"}
+  submenus:
+    - {id: variational_edges, label: "Denoise: sharp edges"}
+    - {id: variational_smooth, label: "Denoise: smooth shading"}
+    - {id: variational_texture, label: "Denoise: texture"}
+  menus:
+    napari/layers/filter:
+      - command: napari-variational.denoise
+      - command: napari-variational.noise
+      - command: napari-variational.weight
+      - command: napari-variational.compare
+      - command: napari-variational.batch
+      - submenu: variational_edges
+      - submenu: variational_smooth
+      - submenu: variational_texture
+    variational_edges:
+      - command: napari-variational.tv
+      - command: napari-variational.l1_tv
+      - command: napari-variational.tv_hilbert
+      - command: napari-variational.bregman_tv
+      - command: napari-variational.curvature
+    variational_smooth:
+      - command: napari-variational.high_order
+      - command: napari-variational.laplace
+      - command: napari-variational.hessian
+      - command: napari-variational.tv_laplace
+      - command: napari-variational.tv_hessian
+      - command: napari-variational.tgv
+      - command: napari-variational.infconv
+      - command: napari-variational.cep2
+    variational_texture:
+      - command: napari-variational.hybrid
+      - command: napari-variational.tv_packets
