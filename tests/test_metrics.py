@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from scenes import noisy, photograph
 
 from napari_variational import metrics
-from scenes import noisy, photograph
 
 CLEAN = photograph(64)
 

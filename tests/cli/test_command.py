@@ -10,11 +10,11 @@ import time
 import numpy as np
 import pytest
 import tifffile
+from scenes import NAMES, noisy, photons, scene
 
 import napari_variational as nv
 from napari_variational._cli.main import main
 from napari_variational._files import targets
-from scenes import NAMES, noisy, photons, scene
 
 IMAGE = noisy(scene((64, 64))).astype(np.float32)
 
@@ -152,7 +152,7 @@ def test_mistakes_are_explained_and_write_nothing(folder, options, status, words
 
 
 def test_estimate_reports_each_channel(capsys):
-    clean = scene((128, 128))
+    clean = scene((220, 220))
     tifffile.imwrite(
         "c.ome.tif", np.stack([noisy(clean, 7), photons(clean / 5, 3)]), metadata={"axes": "CYX"}
     )

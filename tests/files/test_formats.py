@@ -11,12 +11,12 @@ import pytest
 import tifffile
 import zarr
 from PIL import Image
+from scenes import noisy, scene
 
 import napari_variational as nv
 from napari_variational._batch.inputs import find
 from napari_variational._cli.main import main
 from napari_variational._files import dataset
-from scenes import noisy, scene
 
 MODEL = nv.TV(15)
 
@@ -39,7 +39,9 @@ def read(path):
 def check(path, array, axes, spacing=None, order=None):
     expected = nv.denoise(array, MODEL, axes=axes, spacing=spacing)
     written = np.asarray(read(path).array[()])
-    np.testing.assert_allclose(written.squeeze(), expected.image.transpose(order), atol=2e-3)
+    np.testing.assert_allclose(
+        written.squeeze(), expected.image.transpose(order or range(array.ndim)), atol=2e-3
+    )
     assert nv.Recipe.load(path).models == (MODEL,) * len(expected.recipe.models)
     assert nv.Recipe.load(path).spacing == pytest.approx(expected.recipe.spacing)
 

@@ -5,6 +5,7 @@ import textwrap
 
 import numpy as np
 import pytest
+from scenes import noisy, scene
 
 import napari_variational as nv
 from napari_variational._kernels import steps
@@ -12,7 +13,6 @@ from napari_variational._kernels.grid import Grid
 from napari_variational._kernels.program import MASK
 from napari_variational._kernels.stencil import Calculus
 from napari_variational._kernels.threads import parallel_map
-from scenes import noisy, scene
 
 
 def filled_grid(model, shape, periodic, masked, *its_steps):

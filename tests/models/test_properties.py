@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-import napari_variational as nv
 from scenes import (
     GAUSSIAN_NAMES,
     NAMES,
@@ -18,6 +16,8 @@ from scenes import (
     sprinkled,
     with_weights,
 )
+
+import napari_variational as nv
 
 every_model = pytest.mark.parametrize("name", NAMES)
 CLEAN = scene((48, 56))

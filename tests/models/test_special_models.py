@@ -1,11 +1,11 @@
 """The models that are not one convex energy."""
 
 import numpy as np
+import oracle
 import pytest
+from scenes import ball, noisy, photograph, psnr, rms, scene
 
 import napari_variational as nv
-import oracle
-from scenes import ball, noisy, photograph, psnr, rms, scene
 
 
 def test_tv_lowers_a_disc_by_its_perimeter_over_its_area():

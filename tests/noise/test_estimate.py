@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from scenes import ball, noisy, photograph, photons, psnr, rms, scene, sprinkled
 from scipy import ndimage
 
 import napari_variational as nv
 from napari_variational._noise.stabilise import unbiased_inverse
-from scenes import ball, noisy, photograph, photons, psnr, rms, scene, sprinkled
 
 SCENES = {"photograph": photograph(), "volume": scene((16, 80, 80))}
 on_scenes = pytest.mark.parametrize("clean", SCENES.values(), ids=SCENES)

@@ -4,9 +4,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scenes import ball, noisy, rms, scene
 
 import napari_variational as nv
-from scenes import ball, noisy, rms, scene
 
 IMAGE = noisy(scene((40, 48)))
 TV = nv.TV(15)

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scenes import NAMES, noisy, photons, scene, with_weights
 
 import napari_variational as nv
 from napari_variational._pipeline import plan
-from scenes import NAMES, noisy, photons, scene, with_weights
 
 IMAGE = np.stack([noisy(scene((64, 64)), blur=0.7), photons(scene((64, 64)) / 9, 3, 100)])
 

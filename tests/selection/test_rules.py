@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from scenes import noisy, photograph, psnr, rms
 
 import napari_variational as nv
-from scenes import noisy, photograph, psnr, rms
 
 CLEAN = photograph(200)
 NOISY = noisy(CLEAN, 25)

@@ -10,12 +10,12 @@ import psutil
 import pytest
 import zarr
 from distributed import Client, LocalCluster
+from scenes import noisy, photons, rms, scene, with_weights
 
 import napari_variational as nv
 from napari_variational._cli.main import main
 from napari_variational._kernels import threads
 from napari_variational._tiling.tiles import bytes_per_pixel
-from scenes import noisy, photons, rms, scene, with_weights
 
 SIGMA = 20
 

@@ -7,10 +7,10 @@ import tifffile
 from napari.components import ViewerModel
 from numba.core.compiler_lock import global_compiler_lock
 from qtpy.QtWidgets import QApplication, QFileDialog
+from scenes import noisy, photons, rms, scene
 
 import napari_variational as nv
 from napari_variational._widgets import tasks
-from scenes import noisy, photons, rms, scene
 
 IMAGE = noisy(scene((96, 120)))
 PLACE = {
@@ -50,8 +50,9 @@ def test_run_adds_a_result_and_a_residual_on_top_of_the_source(session):
         session.press(widget.run)
     assert session.names == ["a", "a residual", "a denoised", "a residual [1]", "a denoised [1]"]
     _, residual, result = session.viewer.layers[:3]
-    expected = nv.denoise(volume, spacing=(4, 1, 1))
-    assert rms(result.data - expected.image) < 0.2
+    spacing = result.metadata["recipe"].spacing
+    assert spacing == pytest.approx((4, 1, 1), rel=0.2)  # The affine shears the plane a little.
+    np.testing.assert_array_equal(result.data, nv.denoise(volume, spacing=spacing).image)
     np.testing.assert_array_equal(residual.data, volume - result.data)
     for layer in (result, residual):
         assert not start_of(layer, source).any()
@@ -198,7 +199,9 @@ def test_errors_are_notifications_and_the_controls_recover(session, monkeypatch)
     session.press(widget.run)
     widget.axes.value = "YX"
     with monkeypatch.context() as patch:
-        patch.setattr(widget, "_denoise", lambda *_: (_ for _ in ()).throw(RuntimeError("boom")))
+        patch.setattr(
+            type(widget), "_denoise", lambda *_: (_ for _ in ()).throw(RuntimeError("boom"))
+        )
         session.press(widget.run)
     assert len(session.errors) == 4
     for error, words in zip(

@@ -3,10 +3,10 @@ import pytest
 import tifffile
 from matplotlib.backend_bases import MouseEvent
 from npe2 import PluginManifest
+from scenes import noisy, photograph, photons, psnr, rms, scene
 
 import napari_variational as nv
 from napari_variational._models import MODELS
-from scenes import noisy, photograph, photons, psnr, rms, scene
 
 IMAGE = noisy(scene((48, 56)))
 

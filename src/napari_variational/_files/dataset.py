@@ -102,6 +102,10 @@ class Deferred:
     read: Callable[[tuple], np.ndarray]
     chunks = None
 
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
     def __getitem__(self, index: tuple) -> np.ndarray:
         return self.read(index)
 

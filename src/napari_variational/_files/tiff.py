@@ -34,7 +34,14 @@ def read(path: Path) -> list[Dataset]:
     with tifffile.TiffFile(path) as file:
         if not file.series:
             raise ValueError("it holds no image. The file is probably damaged; export it again.")
-        return [_dataset(path, file, index) for index in range(len(file.series))]
+        datasets = [_dataset(path, file, index) for index in range(len(file.series))]
+        is_ome = file.is_ome
+    kinds = {(dataset.axes, dataset.shape, dataset.array.dtype) for dataset in datasets}
+    if len(datasets) == 1 or is_ome or len(kinds) > 1 or datasets[0].axes not in ("YX", "YXS"):
+        return datasets
+    # Planes that were appended one by one count as a series each.
+    stack = np.stack([dataset.array[()] for dataset in datasets])
+    return [replace(datasets[0], array=stack, axes=UNKNOWN + datasets[0].axes)]
 
 
 def describe(path: Path) -> Dataset:

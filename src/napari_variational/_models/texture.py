@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from .._noise.description import Noise, grain
 from .._solvers.job import Frame, Settings, Solution, WarmStart
@@ -67,6 +68,9 @@ class TVPackets(AfterTV):
         bands = Frame(packets.analyse(residual) / gains, frame.spacing)
         kept = self._texture_in(bands, packets, settings.part(0.5, 1))
         texture = packets.synthesise(kept.image * gains)
+        # The boundary masks of JZ6-C and JZ10-C are ill-conditioned, and can blow up in a corner.
+        most = ndimage.maximum_filter(np.abs(residual), [1, *[9] * len(frame.shape)])
+        texture = np.clip(texture, -most, most)
         return Solution(
             cartoon.image + texture,
             dict(zip(self._parts, (cartoon.image, texture), strict=True)),

@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+# On Linux the viewer's tests get a virtual screen of their own.
+SCREEN = $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1400x900x24")
+
+.PHONY: demo test test-pyside test-oldest test-install benchmark pictures system
+
+demo: system $(VENV)/.all
+	$(BIN)/napari-variational demo
+
+test: system $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(SCREEN) $(BIN)/pytest
+
+test-pyside: system
+	$(PYTHON) -m venv .venv-pyside
+	.venv-pyside/bin/pip install --quiet -e ".[files,test]" "napari[pyside6]"
+	$(SCREEN) .venv-pyside/bin/pytest tests/widgets
+
+test-oldest: system
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install --quiet -e ".[all,test]" $$($(PYTHON) .ci/oldest.py)
+	$(SCREEN) .venv-oldest/bin/pytest
+
+test-install: system
+	PYTHON=$(PYTHON) $(SCREEN) bash .ci/install
+
+benchmark: $(VENV)/.all
+	bash .ci/system-packages liblapacke-dev
+	$(BIN)/pip install --quiet -e ".[peers]"
+	$(SCREEN) $(BIN)/python -m benchmarks $(if $(IMAGES),--images "$(IMAGES)") $(ONLY)
+
+pictures: system $(VENV)/.all
+	$(BIN)/python docs/gallery.py
+	$(SCREEN) $(BIN)/python docs/screenshots.py
+
+system:
+	bash .ci/system-packages
+
+$(VENV)/.all $(VENV)/.test: $(VENV)/.%: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -e ".[all,$*]"
+	touch $@

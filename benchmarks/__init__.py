@@ -1,0 +1,1 @@
+"""Every published figure. Run ``make benchmark``, or ``python -m benchmarks --help``."""

@@ -1,0 +1,31 @@
+"""Prints the figures as Markdown tables."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+from napari_variational import ConvergenceWarning
+
+from . import interactive, kernels, large, papers, quality, speed
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        *(speed.peers, speed.models, speed.default, speed.growth, speed.startup),
+        *(kernels.kernels, interactive.preview, large.large),
+        *(quality.microscopy, quality.synthetic, quality.selection),
+        *(papers.thesis, papers.li, papers.lu),
+    )
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("parts", nargs="*", help=f"by default all of: {', '.join(PARTS)}")
+parser.add_argument(
+    "--images", type=Path, help="a folder with the images that docs/benchmarks.md lists"
+)
+options = parser.parse_args()
+if unknown := set(options.parts) - set(PARTS):
+    parser.error(f"there is no part {unknown.pop()!r}")
+warnings.simplefilter("ignore", ConvergenceWarning)  # The papers' tables stop solvers early.
+for name in options.parts or PARTS:
+    PARTS[name](options.images)
