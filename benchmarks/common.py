@@ -35,7 +35,7 @@ def seconds(job):
 
 
 def race(*jobs, rounds=5):
-    """The median time of each job. They take turns, so that all meet the same load on the machine."""
+    """The median time of each job. They take turns, so that all meet the same load."""
     for job in jobs:
         job()
     return np.median([[seconds(job) for job in jobs] for _ in range(rounds)], axis=0)

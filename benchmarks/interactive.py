@@ -44,7 +44,8 @@ def preview(images):
             widget.run.native.click()
             wait(lambda: (widget._runner.fraction or 0) > 0.3 or widget.run.enabled)
             widget.cancel.native.click()
-            running = f"{seconds(lambda: wait(lambda: not any(t.is_alive() for t in tasks._started))):.2f} s"
+            stopping = seconds(lambda: [task.join() for task in list(tasks._started)])
+            running = f"{stopping:.2f} s"
         viewer.close()
         return title, name, f"{delay:.2f} Y", running
 

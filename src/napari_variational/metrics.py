@@ -72,7 +72,7 @@ def hilbert_snr(
     *,
     spacing: Sequence[float] | None = None,
 ) -> float:
-    """The SNR in the norm of ``"H-1"``, ``"H"`` or ``"L2"``, means aside (Aujol and Gilboa, eq. 71)."""
+    """The SNR in the norm of ``"H-1"``, ``"H"`` or ``"L2"`` (Aujol and Gilboa, eq. 71)."""
     first, second = _pair(reference, image)
     steps = _checks.numbers(
         "spacing", (1,) * first.ndim if spacing is None else spacing, 0, above=True

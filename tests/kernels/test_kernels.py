@@ -94,7 +94,8 @@ def test_calls_from_several_threads_under_the_workqueue_layer():
         images = np.random.default_rng(0).normal(size=(6, 260, 260))
         def clean(image):
             return nv.denoise(image).image
-        assert np.array_equal(list(ThreadPoolExecutor(6).map(clean, images)), list(map(clean, images)))
+        together = list(ThreadPoolExecutor(6).map(clean, images))
+        assert np.array_equal(together, list(map(clean, images)))
         """,
         NUMBA_THREADING_LAYER="workqueue",
     )
@@ -110,7 +111,8 @@ def test_it_works_where_no_cache_can_be_written():
         import numpy as np, napari_variational as nv
         from napari_variational._kernels.grid import _add_signed_rows
         assert isinstance(_add_signed_rows._cache, caching.NullCache)
-        assert nv.denoise(np.random.default_rng(0).normal(size=(30, 30)), nv.TV(5)).image.std() < 0.1
+        noise = np.random.default_rng(0).normal(size=(30, 30))
+        assert nv.denoise(noise, nv.TV(5)).image.std() < 0.1
         """
     )
 

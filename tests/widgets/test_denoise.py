@@ -24,7 +24,7 @@ PLACE = {
 
 
 def start_of(layer, source):
-    """The source's index of a layer's first pixel, after checking that all its pixels lie on the source's."""
+    """The source's index of a layer's first pixel. Checks that the two grids coincide."""
     start = np.array(source.world_to_data(layer.data_to_world((0,) * layer.ndim)))
     other = source.world_to_data(layer.data_to_world((5,) * layer.ndim))
     np.testing.assert_allclose([start, other], [start.round(), start.round() + 5], atol=1e-6)

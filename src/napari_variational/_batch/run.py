@@ -139,7 +139,9 @@ class Batch:
         if existing == paths:
             return Outcome(source, "skipped", f"{paths[0]} is already finished")
         recipe = request.model if isinstance(request.model, Recipe) else None
-        dataset, remark = labelled(dataset, self.axes, self.spacing, recipe and recipe.axes)
+        dataset, remark = labelled(
+            dataset, self.axes, self.spacing, recipe.axes if recipe else None
+        )
         remarks += [remark] if remark else []
         # A file without a calibration takes the recipe's spacing.
         spacing = dataset.spacing(dataset.axes) if dataset.steps else None
@@ -225,4 +227,4 @@ def explain(error: Exception) -> str:
         is_ours and isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError)
     ):
         return str(error)
-    return f"it cannot be read or is damaged ({type(error).__name__}: {error}). Check it in another viewer."
+    return f"it cannot be read ({type(error).__name__}: {error}). Check that it is not damaged."

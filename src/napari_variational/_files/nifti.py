@@ -37,7 +37,8 @@ def read(path: Path) -> list[Dataset]:
     stored, header = image.get_data_dtype(), image.header
     if len(image.shape) > len(_AXES) or stored.names:
         raise ValueError(
-            f"it has {len(image.shape)} axes of type {stored}. Convert it to real pixels in 5 axes at most."
+            f"it has {len(image.shape)} axes of type {stored}. Convert it to real "
+            "pixels in five axes at most."
         )
     check_size(image.shape, stored, path.stat().st_size, path.suffix.lower() == ".gz")
     is_scaled = (image.dataobj.slope, image.dataobj.inter) != (1, 0)

@@ -59,8 +59,8 @@ def _dataset(group: Any) -> Dataset:
     scale, shift = np.ones(array.ndim), np.zeros(array.ndim)
     for holder in (image["datasets"][0], image):
         for step in holder.get("coordinateTransformations", []):
-            factor = np.array(step.get("scale", 1))
-            scale, shift = scale * factor, shift * factor + step.get("translation", 0)
+            stretch = np.array(step.get("scale", 1))
+            scale, shift = scale * stretch, shift * stretch + step.get("translation", 0)
     unit = length_unit(axes[-1].get("unit"))
     for i, axis in enumerate(axes):
         its = length_unit(axis.get("unit"))

@@ -1,7 +1,9 @@
 """A solver's arrays, and the order in which threads and iterations pass over them."""
 
+from collections import deque
 from collections.abc import Callable, Hashable, Mapping
-from functools import lru_cache
+from contextlib import suppress
+from functools import lru_cache, reduce
 from itertools import pairwise
 from math import prod
 from typing import Any
@@ -20,6 +22,9 @@ Plan = tuple[np.ndarray, int]
 _SMALLEST_BAND = 1 << 16  # Bytes of state below which waking a thread costs more than it saves.
 _CACHE_BYTES = 1 << 20
 _SKETCH_SIZE = 2048
+_LARGEST_SPARE = 1 << 24
+
+_spare: deque[np.ndarray] = deque(maxlen=1)
 
 
 class Grid:
@@ -39,8 +44,10 @@ class Grid:
         width = shape[2]
         # A spare vector holds the wrapped neighbours, and breaks up power-of-two strides.
         pitch = -(-(width + periodic) // WIDTH) * WIDTH + WIDTH * (periodic or width >= 256)
-        self._state = _aligned_zeros((*shape[:2], len(program.fields), pitch), dtype)
-        self._edges = _aligned_zeros((4, pitch), dtype)
+        layout = (*shape[:2], len(program.fields), pitch)
+        self._memory = _zeros(prod(layout) + 4 * WIDTH, dtype)
+        self._state, self._start = _aligned(self._memory, layout)
+        self._edges, _ = _aligned(np.zeros(4 * (pitch + WIDTH), dtype), (4, pitch))
         self._edges[:, :width] = 1
         if not periodic:
             self._edges[[1, 3], 0] = self._edges[[2, 3], width - 1] = 0
@@ -50,8 +57,12 @@ class Grid:
         if mask is not None:
             self[MASK] = mask
 
+    def __del__(self) -> None:
+        if hasattr(self, "_memory") and self._memory.nbytes <= _LARGEST_SPARE:
+            _spare.append(self._memory)
+
     def __getitem__(self, field: Hashable) -> np.ndarray:
-        """A view of a field. After writing to it, call `wrap`."""
+        """A view of a field, good while the grid lives. After writing to it, call `wrap`."""
         return self._state[:, :, self.program.fields.index(field), : self.shape[2]]
 
     def __setitem__(self, field: Hashable, values: np.ndarray | float) -> None:
@@ -64,14 +75,8 @@ class Grid:
             index, values = self.program.fields.index(field), self[field]
             self._state[:, :, index, self.shape[2]] = values[..., 0]
             # The number before a row is the last of the line before it, or of the margin.
-            before = np.ndarray(
-                self._state.shape[:3],
-                self.dtype,
-                self._state.base,
-                self._state.ctypes.data - self._state.base.ctypes.data - self.dtype.itemsize,
-                self._state.strides[:3],
-            )
-            before[:, :, index] = values[..., -1]
+            earlier = self._memory[self._start - 1 :][: self._state.size]
+            earlier.reshape(self._state.shape)[:, :, index, 0] = values[..., -1]
 
     def apply(self, step: Step, numbers: Numbers) -> np.ndarray:
         """Run one step on every pixel, and return the sums that it collected."""
@@ -105,11 +110,17 @@ class Grid:
     def sketch(self, fields: list[Hashable]) -> np.ndarray:
         """A few thousand sums of all the pixels under random signs, which preserve distances."""
         pitch = self._state.shape[3]
-        sketch = np.zeros((len(fields), -(-_SKETCH_SIZE // pitch), self.shape[2]), self.dtype)
         signs = _signs(pitch + _SKETCH_SIZE, self.dtype)
-        for field, sums in zip(fields, sketch, strict=True):
-            _add_signed_rows(self._state, self.program.fields.index(field), signs, sums)
-        return sketch.ravel()
+        # The parts depend on the size alone, so that the threads cannot change a sum.
+        cuts = _cuts(self.shape[0], min(1 + (prod(self.shape) >> 19), 8))
+
+        def part(span: tuple[int, int]) -> np.ndarray:
+            sums = np.zeros((len(fields), -(-_SKETCH_SIZE // pitch), self.shape[2]), self.dtype)
+            for field, own in zip(fields, sums, strict=True):
+                _add_signed_rows(self._state, self.program.fields.index(field), signs, own, *span)
+            return sums.ravel()
+
+        return reduce(np.add, parallel_map(part, list(pairwise(cuts)), self.workers))
 
     def _table(self, numbers: Numbers, count: int) -> np.ndarray:
         table = np.zeros((count, len(self.program.numbers)), self.dtype)
@@ -122,11 +133,20 @@ class Grid:
         parallel_map(lambda plan: self._kernel(*shared, *plan), plans, workers)
 
 
-def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """Zeros that start on a cache line, with a margin for the loads just outside them."""
-    memory = np.zeros(prod(shape) + 4 * WIDTH, dtype)
-    start = WIDTH + (-memory.ctypes.data % 64) // dtype.itemsize
-    return memory[start : start + prod(shape)].reshape(shape)
+def _zeros(size: int, dtype: np.dtype) -> np.ndarray:
+    """Zeros, in the last grid's memory if that fits: fresh pages cost a fifth of a short solve."""
+    with suppress(IndexError):
+        memory = _spare.pop()
+        if (memory.size, memory.dtype) == (size, dtype):
+            memory.fill(0)
+            return memory
+    return np.zeros(size, dtype)
+
+
+def _aligned(memory: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
+    """A view that starts on a cache line, with a margin for loads just outside; and where."""
+    start = WIDTH + (-memory.ctypes.data % 64) // memory.itemsize
+    return memory[start : start + prod(shape)].reshape(shape), start
 
 
 def _plan(passes: list[tuple[int, int, int, int, int]]) -> Plan:
@@ -179,8 +199,10 @@ def _signs(count: int, dtype: np.dtype) -> np.ndarray:
 
 
 @kernel
-def _add_signed_rows(state: np.ndarray, field: int, signs: np.ndarray, sums: np.ndarray) -> None:
-    for slab in range(state.shape[0]):
+def _add_signed_rows(
+    state: np.ndarray, field: int, signs: np.ndarray, sums: np.ndarray, start: int, stop: int
+) -> None:
+    for slab in range(start, stop):
         for row in range(state.shape[1]):
             turn, line = divmod(slab * state.shape[1] + row, sums.shape[0])
             shift = (turn * 37 + line * 501) % (_SKETCH_SIZE - 3)

@@ -87,7 +87,7 @@ class Pixels:
 
 
 class _Row:
-    """The addresses and numbers that stay the same along a row. LLVM hoists them out of its loop."""
+    """The addresses and numbers that stay the same along a row, which LLVM hoists."""
 
     def __init__(
         self, program: Program, context: Any, builder: ir.IRBuilder, signature: Any, args: Any

@@ -1,6 +1,7 @@
 """Total variation for the cartoon, and wavelet packets for the texture that it leaves."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -89,7 +90,7 @@ class TVPackets(AfterTV):
             np.arange(sum(sizes)) + np.repeat(np.arange(len(sizes)), sizes)
             for sizes in packets.sizes[1:]
         ]
-        inside = np.ix_(*places)
+        inside: Any = np.ix_(*places)
         valid = np.zeros([along[-1] + 1 for along in places], bool)
         mosaic = np.zeros((len(bands.data), *valid.shape), bands.data.dtype)
         valid[inside], mosaic[:, *inside] = True, bands.data

@@ -77,7 +77,7 @@ class L1TV(Convex):
         return _variation(self._given(), self.isotropic, d)
 
     def _typical(self, noise: Noise) -> dict[str, float]:
-        """Denser impulses form larger clumps. The lines go through the best weights on photographs."""
+        """Denser impulses form larger clumps. The line fits the best weights on photographs."""
         for_impulses = 0.42 + 0.85 * noise.impulse_density if noise.impulse_density else 0.0
         weight = max(for_impulses, 0.75 if noise.sigma and noise.kind != "impulse" else 0.0)
         return {"weight": weight * (1 if self.isotropic else 0.85)}

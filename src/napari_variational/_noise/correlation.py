@@ -52,7 +52,7 @@ def _factors(spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def _lag_responses() -> np.ndarray:
-    return np.stack([cosine_variances(SIZE, unit) - 1 for unit in np.eye(_LAGS)], axis=1)
+    return np.stack([cosine_variances(SIZE, unit.tolist()) - 1 for unit in np.eye(_LAGS)], axis=1)
 
 
 def _lags(variances: np.ndarray) -> Lags:
@@ -77,7 +77,7 @@ def _within_planes(power: np.ndarray) -> tuple[Lags, Lags]:
 
 
 def _as_noise(power: np.ndarray) -> float | None:
-    """The variance of these patches' correlated noise, or None if it is the specimen that correlates."""
+    """The variance of these patches' correlated noise, or None if only the specimen correlates."""
     lags = _within_planes(power)
     if not any(lags) or max(along[0] for along in lags if along) > _STRONGEST:
         return None

@@ -119,6 +119,6 @@ def simulate(noise: Noise, shape: tuple[int, ...], seed: int) -> np.ndarray:
             phases = 2 * np.pi * np.outer(fft.fftfreq(shape[axis]), range(1, len(correlation) + 1))
             power = np.maximum(1 + 2 * np.cos(phases) @ correlation, 0)
             gains = np.sqrt(power / power.mean()).reshape(-1, *[1] * (len(shape) - 1 - axis))
-            values = np.float32(fft.ifft(fft.fft(values, axis=axis) * gains, axis=axis).real)
+            values = fft.ifft(fft.fft(values, axis=axis) * gains, axis=axis).real.astype(np.float32)
     shared, mean = noise.sample_correlation, values.mean(axis=0)
     return sqrt(1 - shared) * (values - mean) + sqrt(1 + (shape[0] - 1) * shared) * mean

@@ -69,7 +69,7 @@ def _sprinkled(planes: list[np.ndarray], low: float, high: float) -> tuple[float
         if hits >= max(_FEWEST, 5e-4 * telling)
         and telling > 0.01 * pixels
         and all_hits / far_away < 2 * hits / telling  # Else they cluster, as lettering does.
-        and _are_spread(marks[value], hits < 0.002 * telling)
+        and _are_spread(marks[value], bool(hits < 0.002 * telling))
     )
 
 

@@ -20,7 +20,7 @@ def _photons(data: np.ndarray, noise: Noise) -> np.ndarray:
 
 
 def stabilise(frame: Frame, noise: Noise) -> Frame:
-    """A frame whose noise is ``noise.sigma`` at every intensity, so that weights keep their size."""
+    """A frame whose noise is ``noise.sigma`` everywhere, so that weights keep their size."""
     data = frame.data.astype(frame.real_type)
     if frame.valid is not None:
         data[:, ~frame.valid] = 0
@@ -32,7 +32,7 @@ def stabilise(frame: Frame, noise: Noise) -> Frame:
 
 @cache
 def _expectations() -> tuple[np.ndarray, np.ndarray]:
-    """The mean of the transform of a Poisson variable, and its own mean less that one's ``(·/2)²``."""
+    """For Poisson variables: the mean ``z`` of the transform, and their mean minus ``(z/2)²``."""
     means = np.linspace(0, _LAST_TABULATED**0.5, 400)[:, None] ** 2
     counts = np.arange(int(3 * _LAST_TABULATED))
     chances = np.exp(special.xlogy(counts, means) - means - special.gammaln(counts + 1))

@@ -163,8 +163,8 @@ class Source:
         array = as_array(image)
         layout = Layout.of(array.shape, axes, spacing)
         valid = None if mask is None else _checked_mask(mask, layout)
-        if np.ma.is_masked(image):
-            present = ~np.ma.getmaskarray(image)  # type: ignore[arg-type]
+        if isinstance(image, np.ma.MaskedArray):
+            present = ~np.ma.getmaskarray(image)
             valid = present if valid is None else valid & present
         return cls(array, layout, valid)
 

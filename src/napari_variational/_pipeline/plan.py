@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -144,7 +145,7 @@ def with_data(source: Source, settings: Settings) -> list[Channel]:
 
 def noise_per_channel(noise: object, source: Source) -> list[str | float | Noise]:
     count, ndim = source.layout.size("C"), len(source.layout.spatial)
-    items = list(noise) if isinstance(noise, list | tuple) else [noise] * count
+    items: list[Any] = list(noise) if isinstance(noise, list | tuple) else [noise] * count
     if len(items) != count:
         raise ValueError(
             f"noise has {len(items)} entries for {count} channels. Give one, or one each."
@@ -206,12 +207,12 @@ class Request:
             if isinstance(self.model, Recipe)
             else self._chosen(source, settings)
         )
-        given = {"tol": self.tol, "max_iter": self.max_iter, "dtype": self.dtype}
+        given: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter, "dtype": self.dtype}
         changes = {name: value for name, value in given.items() if value is not None}
         solver = base.solver if self.solver == "auto" else self.solver
         return self.strengthened(
             replace(base, axes=layout.axes, spacing=layout.spacing, solver=solver, **changes)
-        )  # type: ignore[arg-type]
+        )
 
     def strengthened(self, recipe: Recipe) -> Recipe:
         """Apply the strength to the weights that were chosen, or that came from a recipe."""
@@ -228,7 +229,7 @@ class Request:
         if len(recipe.models) not in (1, layout.size("C")):
             raise ValueError(
                 f"The recipe has {len(recipe.models)} channels, but the image has "
-                f"{layout.size('C')} with axes {layout.axes!r}. Check the axes, or make a new recipe."
+                f"{layout.size('C')} with axes {layout.axes!r}. Check the axes."
             )
         old, new = ([a for a in axes if a in SPATIAL] for axes in (recipe.axes, layout.axes))
 

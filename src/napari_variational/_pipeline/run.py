@@ -50,8 +50,7 @@ class Result:
     error_bound: float | None
 
     def __repr__(self) -> str:
-        models = ", ".join(map(repr, self.recipe.models))
-        return f"<Result {self.image.shape} {self.image.dtype} by {models}, converged={self.converged}>"
+        return f"<Result {self.image.shape} {self.image.dtype} by {self.recipe.models}>"
 
 
 def float_type(dtype: np.dtype) -> np.dtype:

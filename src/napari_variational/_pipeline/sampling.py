@@ -35,7 +35,7 @@ def _box_sides(shape: Sequence[int], spacing: Sequence[float], shrink: float = 1
 
 
 def _box(point: np.ndarray, extent: Sequence[range], sides: Sequence[int]) -> tuple[slice, ...]:
-    """The box around a point. Centres are spread evenly, so that the borders get their share."""
+    """The box around a point, pushed inside so that the borders get their share."""
     starts = (
         span.start + int(np.clip(at * len(span) - side / 2, 0, len(span) - side))
         for at, span, side in zip(point, extent, sides, strict=True)
@@ -44,7 +44,7 @@ def _box(point: np.ndarray, extent: Sequence[range], sides: Sequence[int]) -> tu
 
 
 def _gather(candidates: Iterator[Frame | None], pixels: int) -> list[Frame]:
-    """Frames that hold that many valid pixels. Constant ones serve only if there is nothing else."""
+    """Frames that hold that many valid pixels. A constant one is the last resort."""
     frames: list[Frame] = []
     constant: list[Frame] = []
     for frame in candidates:
@@ -67,7 +67,7 @@ def _extent(source: Source, channel: int) -> list[range]:
     first, valid = next(layout.indices(channel)), None
     if layout.size("T") == 1 and prod(layout.frame_shape) <= 2 * NOISE_PIXELS:
         frame = source.frame(first)
-        valid = frame and frame.valid
+        valid = frame.valid if frame else None
     elif layout.size("T") == 1 and isinstance(source.mask, np.ndarray):
         valid = layout.samples_first(source.mask[first])[0]
     if valid is not None and valid.any():

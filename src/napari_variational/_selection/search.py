@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from math import copysign, log
 
-import numpy as np
-
 Function = Callable[[float], float]
 
 _FARTHEST = log(40)
@@ -48,7 +46,6 @@ def root(function: Function, step: float, close: float) -> float:
     for _ in range(6):
         if abs(function(high)) <= close:
             break
-        ends = sorted((function(x), x) for x in (low, high))
-        middle = float(np.interp(0, *zip(*ends, strict=True)))
+        middle = high - function(high) * (high - low) / (function(high) - function(low))
         low, high = (low if function(middle) * function(low) < 0 else high), middle
     return high

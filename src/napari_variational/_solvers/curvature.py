@@ -41,7 +41,8 @@ class _Iteration:
     def _solve(self, target: str, stiffness: float) -> None:
         spectrum = self._basis.forward(self.space.grid["t"])
         spectrum /= 1 + stiffness * self._laplacian
-        self.space.grid[target] = self._basis.inverse(spectrum)
+        self._basis.inverse(spectrum, self.space.grid[target])
+        self.space.grid.wrap(target)
 
     def advance(self, count: int) -> None:
         grid, numbers = self.space.grid, self._numbers
@@ -69,7 +70,7 @@ class _Iteration:
 
 
 def _total_curvature(image: np.ndarray, spacing: tuple[float, ...], flat: float) -> float:
-    """``‖div(∇u/|∇u|)‖₁`` away from the border, where a slope far below ``flat`` has no direction."""
+    """``‖div(∇u/|∇u|)‖₁`` off the border. A slope far below ``flat`` has no direction."""
     axes = [axis for axis in range(image.ndim) if image.shape[axis] > 1]
     slopes = [
         np.diff(image, axis=a, append=image.take([-1], a)) / (spacing[a] * flat) for a in axes

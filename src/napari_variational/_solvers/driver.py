@@ -120,7 +120,7 @@ def drive(
     done, estimate = 0.0, inf
     while method.iterations < settings.max_iter:
         # Look twice in a window once the end is near.
-        growth = window if estimate > 3 * settings.tol else sqrt(window)
+        growth = window if estimate > 4 * settings.tol else sqrt(window)
         stop = max(method.iterations + method.stride, ceil(method.iterations * growth))
         while (left := min(stop, settings.max_iter) - method.iterations) > 0:
             settings.progress(done)

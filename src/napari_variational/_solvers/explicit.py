@@ -60,13 +60,14 @@ class Tuned(Explicit):
 
     def caution(self) -> float:
         """Long runs swing about the minimiser, and an unknown beside the image may lag behind."""
-        return min(1 + self.iterations / (150 if self.form.unknowns == 1 else 300), 2)
+        k = self.iterations
+        return min(0.75 + k / 110 if self.form.unknowns == 1 else 1.25 + k / 300, 2)
 
     def schedule(self, k: np.ndarray) -> Numbers:
         if self.form.absolute:  # The long first steps carry outliers home.
             return self.balanced(absolute_step(self) + 0.3 / (1 + k / 6) ** 2, rho=1.9)
         if self.form.unknowns > 1:  # Nothing pulls the slopes home, so their steps must last.
-            return self.balanced(self.haste / (3 + 0.13 * k / (1 + k / 400) ** 0.5), rho=1.9)
+            return self.balanced(self.haste / (8 + 0.13 * k / (1 + k / 400) ** 0.5), rho=1.9)
         return self.balanced(1 / ((4 if self.is_warm else 2) + 0.5 * k), rho=1.75)
 
 

@@ -52,11 +52,11 @@ class Frame:
         return Frame(self.data[:, *box], self.spacing, valid)
 
     def filled(self) -> Frame:
-        """Without a mask, for transforms that need a full box: valid data is mirrored into holes."""
+        """With valid data mirrored into the holes, for transforms that need a full box."""
         data = self.data.astype(self.real_type, copy=False)
         if self.valid is None:
             return self.with_data(data)
-        holes = np.nonzero(~self.valid)
+        holes: Any = np.nonzero(~self.valid)
         indices = ndimage.distance_transform_edt(
             ~self.valid, self.spacing, return_distances=False, return_indices=True
         )

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._kernels import steps
-from .._kernels.grid import Step
+from .._kernels.grid import Grid, Step
 from .._kernels.stencil import Calculus
 from .energy import Energy
 from .job import Frame, Settings, Solution
@@ -82,7 +82,7 @@ class Method(ABC):
                 workers=settings.workers,
             )
         )
-        self.grid = self.space.grid
+        self.grid: Grid = self.space.grid
         self.numbers: dict[Hashable, float] = {
             **self.space.spacing_numbers(),
             **{("w", t): weight for t, weight in enumerate(problem.weights)},
@@ -93,9 +93,6 @@ class Method(ABC):
         }
         if previous is not None and self.is_warm:
             self._take_over(previous.problem.weights)
-        else:
-            for c in self.space.samples:
-                self.grid["bar", 0, c] = self.grid["f", c]
         self.prepare(settings)
 
     def _take_over(self, weights: list[float]) -> None:
@@ -148,8 +145,9 @@ class Method(ABC):
     def measure(self) -> np.ndarray:
         """The sums of `steps.measure`, for a dual variable that is first made feasible."""
         if steps.dual in self.steps:
-            weights = {("w", t): weight for t, weight in enumerate(self.problem.weights)}
-            self.grid.apply(steps.dual, {**weights, "rho": 1.0})
+            still = {**self.numbers, "rho": 1.0}
+            still.update({("sigma", t): 0.0 for t in range(len(self.form.terms))})
+            self.grid.apply(steps.dual, still)
         return self.grid.apply(steps.measure, self.numbers)
 
     def energy_gap(self) -> float:

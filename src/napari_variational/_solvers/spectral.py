@@ -29,7 +29,7 @@ class Spectral(Method):
             if metric is None
             else metric(self.basis, self.space.spacing).astype(self.grid.dtype)
         )
-        self.removed = [self.basis.forward(self.grid["x", 0, c]) for c in self.space.samples]
+        self.removed = [self.basis.forward(self.grid["x", 0, c].copy()) for c in self.space.samples]
 
     def iterate(self, inverse: Matrix) -> None:
         """A dual step, then the primal step ``-inverse × gradient``."""
@@ -39,14 +39,15 @@ class Spectral(Method):
         for c, removed in enumerate(self.removed):
             gradient = [self.basis.forward(self.grid["bar", j, c]) for j in unknowns]
             gradient[0] += removed if self.metric is None else self.metric * removed
-            for i in unknowns:
-                change = inverse[i, 0] * gradient[0]
-                for j in unknowns[1:]:
-                    change += inverse[i, j] * gradient[j]
-                if i == 0:
-                    change[0, 0, 0] = 0  # Every model here keeps the mean.
-                    removed -= self.numbers["rho"] * change
-                self.grid["bar", i, c] = self.basis.inverse(change)
+            changes = [inverse[i, 0] * gradient[0] for i in unknowns]
+            for i, j in product(unknowns, unknowns[1:]):
+                changes[i] += inverse[i, j] * gradient[j]
+            changes[0][0, 0, 0] = 0  # Every model here keeps the mean.
+            for i, change in enumerate(changes):
+                self.basis.inverse(change, self.grid["bar", i, c])
+                self.grid.wrap(("bar", i, c))
+            changes[0] *= self.numbers["rho"]
+            removed -= changes[0]
         self.grid.apply(steps.descend, self.numbers)
 
 
@@ -97,19 +98,21 @@ class SplitBregman(Spectral):
     def _penalty(self, k: int, order: bool) -> float:
         """The weight over a typical difference: the mean of the data's and the iterate's."""
         terms = [t for t, its in enumerate(self._orders) if its == order]
-        lengths = {**self.space.spacing_numbers(), **{("w", t): 1.0 for t in terms}}
+        lengths = self.space.spacing_numbers()
+        lengths.update({("w", t): 1.0 for t in terms})
         mean = self.grid.apply(steps.measure, lengths)[1] / self.space.pixels / len(terms)
         rough = self.levels.roughness
         typical = sqrt(rough * max(mean, 0.1 * rough / (1 + k) ** 2))
         penalty = 0.8 * self.problem.weight(order) / typical * sqrt(1 + k / 100)
-        if order and self.problem.energy.parts:  # The smooth part's differences are always tiny.
+        if order and self.problem.energy.parts and len(self.form.terms[-1]) == 1:
+            # CEP2's smooth part is nearly harmonic, so its Laplacian understates its differences.
             penalty *= 0.6
         least = 0.2 * (1 if self.metric is None else np.median(self.metric[::8, ::8, ::8]))
         return float(min(max(penalty, least), self._largest_penalty(k, order)))
 
     def _inverted(self) -> Matrix:
         size, like = self.form.unknowns, self.removed[0]
-        matrix: Matrix = {at: np.zeros_like(like) for at in product(range(size), repeat=2)}
+        matrix: Matrix = {(i, j): np.zeros_like(like) for i in range(size) for j in range(size)}
         matrix[0, 0] += 1 if self.metric is None else self.metric
         for order, normal in self._normals.items():
             for at, entry in normal.items():

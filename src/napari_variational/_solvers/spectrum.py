@@ -1,7 +1,7 @@
 """Stencils in the frequency domain, for step sizes and for exact linear solves."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
 from math import prod
 
@@ -10,6 +10,7 @@ from scipy import fft
 
 from .._kernels.stencil import Tap, Vector
 from .._kernels.steps import Form
+from .._kernels.threads import parallel_map
 
 Matrix = dict[tuple[int, int], np.ndarray]
 """A small matrix at each frequency, entry by entry."""
@@ -85,15 +86,33 @@ class Basis:
         self.omega = np.meshgrid(*(2 * np.pi * c for c in cycles), indexing="ij", sparse=True)
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        transform = fft.rfftn if self._periodic else fft.dctn
-        return transform(image, axes=self._axes, workers=self._workers)
+        """The coefficients. They may take the place of ``image``."""
+        if self._periodic:
+            return fft.rfftn(image, axes=self._axes, workers=self._workers)
+        self._in_place(fft.dct, image)
+        return image
 
-    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
-        """The image. ``coefficients`` is used up."""
-        transform = fft.irfftn if self._periodic else fft.idctn
-        return transform(
-            coefficients, s=self._sizes, axes=self._axes, overwrite_x=True, workers=self._workers
-        )
+    def inverse(self, coefficients: np.ndarray, image: np.ndarray) -> None:
+        """Write the image of ``coefficients`` to ``image``."""
+        if self._periodic:
+            image[...] = fft.irfftn(coefficients, self._sizes, self._axes, workers=self._workers)
+        else:
+            image[...] = coefficients
+            self._in_place(fft.idct, image)
+
+    def _in_place(self, transform: Callable[..., np.ndarray], image: np.ndarray) -> None:
+        """On a grid's padded rows and on our own threads, this is twice as fast as ``dctn``."""
+
+        def along(axis: int, part: np.ndarray) -> None:
+            result = transform(part, axis=axis, overwrite_x=True)
+            if not np.may_share_memory(result, part):
+                part[...] = result
+
+        for axis in self._axes:
+            across = 2 if axis == 0 else 0
+            count = min(self._workers, 1 + image.size // 100_000)
+            cuts = [image.shape[across] * i // count // 16 * 16 for i in range(1, count)]
+            parallel_map(partial(along, axis), np.split(image, cuts, across), count)
 
     def laplacian(self, spacing: Sequence[float]) -> np.ndarray:
         """The eigenvalues of ``-Δ``."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from math import prod
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from .._kernels.grid import Grid
 from .._kernels.program import Program
 from .._kernels.stencil import STORED_AXES
+from .._kernels.threads import parallel_map
 from .job import Frame, rms
 
 _LONG_ENOUGH_ROW = 64
+_LARGE = 1 << 19  # Pixels.
 _SAMPLE_PLACES = np.sort(np.random.default_rng(0).random(1024))
 
 
@@ -84,16 +86,29 @@ class Workspace:
         if not levels.is_float32_safe:
             self._exact = np.dtype(np.float64)
         for c in self.samples:
-            self._load(("f", c), self.stored(frame.data[c]), mask)
+            starts = [field for field in (("f", c), ("bar", 0, c)) if field in program.fields]
+            self._load(c, list(starts), mask)
 
-    def _load(self, field: Hashable, data: np.ndarray, mask: np.ndarray | None) -> None:
-        target = self.grid[field]
-        for part in _blocks(self.shape):
+    def _load(self, c: int, fields: list[Hashable], mask: np.ndarray | None) -> None:
+        data, targets = self.stored(self.frame.data[c]), [self.grid[field] for field in fields]
+
+        def load(part: slice) -> None:
             with np.errstate(over="ignore", invalid="ignore"):  # Masked pixels may hold anything.
                 block = np.subtract(data[part], self.levels.offset, dtype=self._exact)
                 block *= 1 / self.levels.scale
-            target[part] = block if mask is None else np.where(mask[part], block, 0)
-        self.grid.wrap(field)
+            if mask is not None:
+                block[~mask[part]] = 0
+            for target in targets:
+                target[part] = block
+
+        self._in_blocks(load)
+        for field in fields:
+            self.grid.wrap(field)
+
+    def _in_blocks(self, job: Callable[[slice], None]) -> None:
+        """On all threads if the frame is large enough for that to pay."""
+        workers = self.grid.workers if prod(self.shape) > _LARGE else 1
+        parallel_map(job, _blocks(self.shape), workers)
 
     def stored(self, image: np.ndarray) -> np.ndarray:
         """A view of a spatial array with the grid's three axes."""
@@ -102,13 +117,15 @@ class Workspace:
     def read(self, *name: Hashable, plus_data: bool = False) -> np.ndarray:
         """The field ``(*name, c)`` of every sample, in the frame's units and layout."""
         image = np.empty(self.frame.data.shape, self.frame.real_type)
-        for c in self.samples:
-            source, target = self.grid[(*name, c)], self.stored(image[c])
-            for part in _blocks(self.shape):
-                block = np.multiply(source[part], self.levels.scale, dtype=self._exact)
+
+        def copy(part: slice) -> None:
+            for c in self.samples:
+                block = np.multiply(self.grid[*name, c][part], self.levels.scale, dtype=self._exact)
                 if plus_data:
                     block += self.stored(self.frame.data[c])[part]
-                target[part] = block
+                self.stored(image[c])[part] = block
+
+        self._in_blocks(copy)
         return image
 
     def distance_to_flat(self) -> float:
@@ -129,5 +146,5 @@ class Workspace:
 
 def _blocks(shape: tuple[int, ...]) -> list[slice]:
     """Runs of slabs that are small enough for numpy's temporaries to stay in cache."""
-    step = max(1, (1 << 15) // prod(shape[1:]))
+    step = max(1, (1 << 14) * (1 + 3 * (prod(shape) > _LARGE)) // prod(shape[1:]))
     return [slice(start, start + step) for start in range(0, shape[0], step)]

@@ -136,7 +136,10 @@ def plan_tiles(
     is_chunked = chunks is not None and tuple(chunks) != shape
     if cost * prod(shape) <= budget and not is_chunked:
         return Tiling(shape, shape, (0,) * len(shape))
-    numbers = f"A frame of {' × '.join(map(str, shape))} needs {format_bytes(cost * prod(shape))}, and {format_bytes(budget)} is allowed"
+    numbers = (
+        f"A frame of {' × '.join(map(str, shape))} needs {format_bytes(cost * prod(shape))} of "
+        f"memory, and {format_bytes(budget)} is allowed"
+    )
     for model in recipe.models:
         if reason := model._obstacle_to_tiling():
             raise ValueError(

@@ -31,7 +31,7 @@ def narrowed(recipe: Recipe, source: Source, window: Box) -> Recipe:
 def denoise_window(
     source: Source, recipe: Recipe, window: Box, overlap: Sequence[int], settings: Settings
 ) -> Result:
-    """Solve the window with ``overlap`` around it, so that it agrees with the whole image's result."""
+    """Solve the window with ``overlap`` around it, to agree with the whole image's result."""
     layout = source.layout
     core = tuple(window[axis] for axis in layout.spatial)
     aligned, _ = grown(core, overlap, layout.frame_shape, alignment_of(recipe, layout))

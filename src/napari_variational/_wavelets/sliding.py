@@ -126,9 +126,7 @@ def wiener(
         weights,
         layout.taps,
         sizes[sizes > 1],
-        np.stack(
-            [np.concatenate([b.ravel(order) for b in bases], dtype=np.float32) for order in "CF"]
-        ),
+        np.array([np.concatenate(way, None) for way in (bases, [b.T for b in bases])], np.float32),
         np.float32(reduce(np.multiply.outer, spectra)).ravel(),
         np.float32(reduce(np.multiply.outer, tapers)).ravel(),
         np.float32(trust),

@@ -129,7 +129,8 @@ class CompareWidget(DenoisingPanel):
         )
         if reference is not None and tuple(reference.shape) != chosen.layout.shape:
             raise ValueError(
-                f"The reference has shape {reference.shape}, and the layer {chosen.layout.shape}. They must match."
+                f"The reference has shape {reference.shape}, and the layer "
+                f"{chosen.layout.shape}. They must match."
             )
         shown = geometry.displayed_axes(self._viewer, chosen.layer)[-2:]
         self._working_on = [chosen.layer]

@@ -166,8 +166,8 @@ class DenoisingPanel(SourcePanel):
             whole = settings_for(None, progress)
             parts = (whole.part(i / len(jobs), (i + 1) / len(jobs)) for i in range(len(jobs)))
             return [
-                self._denoise(job, request, *its)
-                for job, *its in zip(jobs, windows, parts, strict=True)
+                self._denoise(job, request, window, part)
+                for job, window, part in zip(jobs, windows, parts, strict=True)
             ]
 
         def then(outcomes: list[tuple[Result, bool]]) -> None:

@@ -54,7 +54,8 @@ class ModelWidget(DenoisingPanel):
             name="noise",
             label="Noise",
             choices=["auto", *KINDS],
-            tooltip="With a typed weight, the data is smoothed as it is\nunless poisson-gaussian is chosen here.",
+            tooltip="With a typed weight, the data is smoothed as it is\n"
+            "unless poisson-gaussian is chosen here.",
         )
         self.solver = ComboBox(
             name="solver",
@@ -91,7 +92,7 @@ class ModelWidget(DenoisingPanel):
 
     def _request(self) -> Request:
         return Request(
-            model=self._model(**{name: control.value for name, control in self._fields.items()}),  # type: ignore[attr-defined]
+            model=self._model(**{name: control.value for name, control in self._fields.items()}),
             select=self.select.value,
             noise=self.noise.value,
             solver=self.solver.value,

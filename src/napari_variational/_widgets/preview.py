@@ -23,7 +23,7 @@ _FOLLOWED = ("contrast_limits", "colormap", "gamma")
 
 
 class Estimates:
-    """Remembers what was estimated for a layer, so that moving the slider or the view repeats none of it."""
+    """Remembers what was estimated for a layer, for when the slider or the view moves."""
 
     def __init__(self) -> None:
         self._recipe: tuple[object, Recipe] | None = None
@@ -80,6 +80,7 @@ class Preview(QObject):
         self._wish: _Wish | None = None
         self._source: Image | None = None
         self.layer: Image | None = None
+        self._followed: list[Any] = []
         self._timer = QTimer(self)
         self._timer.setInterval(60)
         self._timer.timeout.connect(self.update)

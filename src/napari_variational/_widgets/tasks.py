@@ -67,7 +67,7 @@ class Runner(QObject):
         super().__init__()
         self._on_change, self._on_error = on_change, on_error
         self._task: _Task | None = None
-        self._ended.connect(self._finish, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
+        self._ended.connect(self._finish, Qt.ConnectionType.QueuedConnection)
 
     @property
     def fraction(self) -> float | None:
