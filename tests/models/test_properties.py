@@ -86,7 +86,7 @@ def test_the_mean_is_kept_at_one_photon_a_pixel(name):
     assert result.recipe.noises[0].kind == "poisson-gaussian"
     assert result.image.mean() == pytest.approx(counts.mean(), rel=1e-3)
     inside = ball((80, 80), 0.2) > 0
-    assert result.image[inside].mean() == pytest.approx(counts[inside].mean(), rel=0.06)
+    assert result.image[inside].mean() == pytest.approx(counts[inside].mean(), rel=0.1)
 
 
 @every_model

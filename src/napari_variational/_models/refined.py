@@ -102,7 +102,7 @@ class Hybrid(AfterTV):
         return max(COARSE.blocks[ndim == 3][1]) // 2
 
     def _bytes_per_pixel(self, ndim: int) -> int:
-        return 76
+        return 84
 
     def _solve(
         self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None
