@@ -18,7 +18,7 @@ test: system $(VENV)/.test
 
 test-pyside: system
 	$(PYTHON) -m venv .venv-pyside
-	.venv-pyside/bin/pip install --quiet -e ".[files,test]" "napari[pyside6]"
+	.venv-pyside/bin/pip install --quiet -e ".[files,cluster,test]" "napari[pyside6]"
 	$(SCREEN) .venv-pyside/bin/pytest tests/widgets
 
 test-oldest: system

@@ -74,7 +74,8 @@ class SplitBregman(Spectral):
                 self._normals[order][at] = self._normals[order].get(at, 0) + entry
 
     def caution(self) -> float:
-        return 2.0
+        """A metric makes some frequencies much slower than others, which shows in long runs."""
+        return 2.0 if self.metric is None else float(np.clip(self.iterations / 20, 2, 3))
 
     def least_iterations(self, removed: float) -> float:
         # Two parts can trade a pattern between them for a while before their sum shows it.
