@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -92,16 +92,7 @@ def denoise(
     >>> bool(nv.denoise(noisy).image.std() < 2)
     True
     """
-    request = Request(
-        model=model,
-        noise=noise,
-        select=select,
-        strength=strength,
-        solver=solver,
-        tol=tol,
-        max_iter=max_iter,
-        dtype=dtype,
-    )
+    request = Request(model, noise, select, strength, solver, tol, max_iter, dtype)
     settings = plan.settings_for(workers, progress)
     source = plan.open_source(image, model, axes, spacing, mask)
     share = request.share_of_time(source)
@@ -117,33 +108,43 @@ def choose_recipe(
     image: ArrayLike,
     model: ModelLike = "auto",
     *,
+    noise: NoiseLike = "auto",
+    select: str = "auto",
+    strength: float = 1.0,
+    solver: str = "auto",
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     mask: ArrayLike | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    dtype: DTypeLike | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
-    **choices: Any,
 ) -> Recipe:
-    """The recipe that `denoise` would follow, from samples of the image and without solving it.
-
-    ``choices`` are `denoise`'s ``noise``, ``select``, ``strength``, ``solver``, ``tol``,
-    ``max_iter`` and ``dtype``.
-    """
+    """The recipe that `denoise` would follow, found from samples without solving the image."""
     source = plan.open_source(image, model, axes, spacing, mask)
-    return Request(model=model, **choices).recipe(source, plan.settings_for(workers, progress))
+    return Request(model, noise, select, strength, solver, tol, max_iter, dtype).recipe(
+        source, plan.settings_for(workers, progress)
+    )
 
 
 def denoise_lazy(
     array: ArrayLike,
     model: ModelLike = "auto",
     *,
+    noise: NoiseLike = "auto",
+    select: str = "auto",
+    strength: float = 1.0,
+    solver: str = "auto",
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     mask: ArrayLike | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    dtype: DTypeLike | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
     memory: int | str | None = None,
-    **choices: Any,
 ) -> dask.array.Array:
     """Denoise a dask, zarr or memory-mapped array of any size, as a dask array.
 
@@ -158,7 +159,9 @@ def denoise_lazy(
 
     source = plan.open_source(array, model, axes, spacing, mask)
     settings = plan.settings_for(workers, progress)
-    recipe = Request(model=model, **choices).recipe(source, settings)
+    recipe = Request(model, noise, select, strength, solver, tol, max_iter, dtype).recipe(
+        source, settings
+    )
     return lazy.denoised(source, recipe, memory, settings.part(1, 1))
 
 

@@ -163,7 +163,7 @@ def noise_per_channel(noise: object, source: Source) -> list[str | float | Noise
     return items
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Request:
     """The arguments of `denoise` that decide the recipe."""
 
