@@ -129,3 +129,12 @@ def test_the_inverse_transform_is_unbiased(mean):
     counts = np.random.default_rng(0).poisson(mean, 2_000_000)
     expectation = np.mean(2 * np.sqrt(counts + 3 / 8), keepdims=True)
     assert unbiased_inverse(expectation)[0] == pytest.approx(counts.mean(), rel=0.003)
+
+
+def test_a_saturated_object_keeps_its_outline_among_hot_pixels():
+    image = noisy(np.full((128, 128), 300.0), 10)
+    image[np.random.default_rng(2).random(image.shape) < 0.02] = 4095
+    image[40:50, 60:75] = 4095
+    result = nv.denoise(image).image
+    assert result[40:50, 60:75].min() > 4000
+    assert result[:35].max() < 350

@@ -89,20 +89,12 @@ def _are_spread(marks: list[np.ndarray], strictly: bool = True) -> bool:
 
 
 def _at_values(plane: np.ndarray, values: tuple[float, ...]) -> np.ndarray:
-    """The pixels at these values, except where nearly all around are: that is saturation."""
+    """The pixels at these values, except in solid blocks: those are saturation or padding."""
     marked = np.zeros(plane.shape, bool)
     for value in values:
         hit = plane == value
-        marked |= hit & (_share(hit, 5) < 0.7) if len(values) == 1 else hit
-    if len(values) == 2:
-        for value, other in (values, values[::-1]):
-            hit = plane == value
-            # Amid a saturated area only the opposite value is an impulse.
-            marked &= ~(
-                hit
-                & (_share(marked | hit, 7) > 0.9)
-                & (_share(hit, 7) > 1.5 * _share(plane == other, 7))
-            )
+        side = 3 if hit.mean() < 0.2 else 5  # Large enough not to fill up by chance.
+        marked |= hit & ~ndimage.grey_opening(hit, side, mode="constant")
     return marked
 
 
