@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from scenes import NAMES, noisy, scene
 
 import napari_variational as nv
 from napari_variational._cli.main import main
-from scenes import NAMES, noisy, scene
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -282,3 +282,31 @@ def test_an_absurd_header_is_refused(tmp_path, name, capsys):
         zarr.create_array(path, shape=(10**6,) * 3, chunks=(64,) * 3, dtype="u2")
     assert denoise(path, tmp_path / "out") == 1
     assert "its header claims" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"imagej": True},
+        {"compression": "zlib"},
+        {"metadata": None, "compression": "packbits"},
+        {"ome": True},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("kept", [0.6, 0.9])
+def test_a_truncated_stack_is_refused(tmp_path, options, kept):
+    path = tmp_path / "in.tif"
+    tifffile.imwrite(path, pixels((9, 60, 64)), **options)
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    assert denoise(path, tmp_path / "out.tif") == 1
+    assert not (tmp_path / "out.tif").exists()
+
+
+def test_an_uncalibrated_file_takes_the_recipes_spacing(tmp_path):
+    array = pixels((5, 20, 24))
+    tifffile.imwrite(tmp_path / "in.tif", array, imagej=True, metadata={"axes": "ZYX"})
+    nv.choose_recipe(array, MODEL, spacing=(4, 1, 1)).save(tmp_path / "r.json")
+    paths = [str(tmp_path / name) for name in ("in.tif", "out.tif", "r.json")]
+    assert main(["denoise", paths[0], "-o", paths[1], "--recipe", paths[2]]) == 0
+    check(tmp_path / "out.tif", array, "ZYX", (4, 1, 1))

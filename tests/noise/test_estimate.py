@@ -138,3 +138,16 @@ def test_a_saturated_object_keeps_its_outline_among_hot_pixels():
     result = nv.denoise(image).image
     assert result[40:50, 60:75].min() > 4000
     assert result[:35].max() < 350
+
+
+@pytest.mark.parametrize("share", [0.05, 0.2])
+def test_scattered_missing_pixels_do_not_hide_shot_noise(share):
+    image = photons(photograph() / 10, 10)
+    image[np.random.default_rng(1).random(image.shape) < share] = np.nan
+    assert nv.estimate_noise(image).gain == pytest.approx(10, rel=0.1)
+
+
+def test_zero_padding_is_not_an_empty_background():
+    image = photons(photograph(128) / 10, 10)
+    padded = nv.estimate_noise(np.pad(image, 64))
+    assert padded.sigma == pytest.approx(nv.estimate_noise(image).sigma, rel=0.05)

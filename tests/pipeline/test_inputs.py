@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import dask.array as da
 import numpy as np
 import pytest
 from scenes import ball, noisy, rms, scene
@@ -192,3 +193,19 @@ def test_bad_arguments_are_named(image, options, error, words):
 def test_bad_fields_are_named(make, words):
     with pytest.raises((ValueError, TypeError), match=words):
         make()
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize("model", ["auto", "tv"])
+@pytest.mark.parametrize("value", [1e8, -3.4e38])
+def test_one_huge_pixel_does_not_spoil_the_rest(model, value):
+    clean = scene((128, 128))
+    image = noisy(clean).astype(np.float32)
+    image[5, 5] = value
+    assert rms((nv.denoise(image, model).image - clean)[40:]) < 6
+
+
+def test_a_lazy_masked_array_keeps_its_mask():
+    lazy = da.ma.masked_greater(da.from_array(IMAGE), 180)
+    expected = nv.denoise(IMAGE, TV, mask=IMAGE <= 180).image
+    np.testing.assert_array_equal(nv.denoise_lazy(lazy, TV).compute(), expected)

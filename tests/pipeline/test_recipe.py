@@ -125,3 +125,22 @@ def test_a_plane_recipe_treats_each_plane_of_a_stack_alike():
 def test_the_channels_must_fit(result):
     with pytest.raises(ValueError, match="recipe has 2 channels"):
         nv.denoise(np.zeros((3, 8, 8)), result.recipe)
+
+
+@pytest.mark.parametrize(
+    ("made_for", "shape", "axes"),
+    [
+        ("XYZ", (40, 40), "XY"),
+        ("YXS", (40, 40), "YX"),
+        ("YX", (40, 40, 3), "YXS"),
+        ("YXC", (40, 40, 3), "YXC"),
+        ("ZYX", (40, 40, 3), None),
+    ],
+)
+def test_a_recipes_axes_are_adapted_or_asked_for(made_for, shape, axes):
+    recipe = nv.Recipe((nv.TV(1),), (None,), axes=made_for, spacing=None)
+    if axes:
+        assert nv.denoise(np.zeros(shape), recipe).recipe.axes == axes
+    else:
+        with pytest.raises(ValueError, match="Name the image's axes"):
+            nv.denoise(np.zeros(shape), recipe)

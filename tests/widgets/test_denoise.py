@@ -334,3 +334,14 @@ def test_add_denoised_needs_no_window():
     )
     with pytest.raises(TypeError, match="Image layer"):
         nv.add_denoised(viewer, viewer.add_points())
+
+
+def test_split_channels_keep_their_calibration_and_stay_visible(tmp_path):
+    metadata, viewer = {"axes": "ZCYX", "spacing": 2, "unit": "um"}, ViewerModel()
+    tifffile.imwrite(
+        tmp_path / "a.tif", np.float32(noisy(scene((5, 2, 20, 24)))), imagej=True, metadata=metadata
+    )
+    first, second = viewer.open(tmp_path / "a.tif", plugin="napari", channel_axis=1)
+    assert nv.add_denoised(viewer, first, residual=False).recipe.spacing == (2, 1, 1)
+    assert viewer.layers[2] is second
+    assert nv.add_denoised(viewer, viewer.layers[1]).recipe.spacing == (2, 1, 1)

@@ -9,7 +9,7 @@ from .._files import dicom, format_of, suffix_of
 from .._files.dataset import UNKNOWN, Dataset
 from .._pipeline.layout import SPATIAL, checked_axes, checked_spacing, default_axes
 
-_SAMPLED_BYTES = 1 << 20
+_LARGEST_DIGESTED = 1 << 28
 
 
 @dataclass(frozen=True)
@@ -37,21 +37,17 @@ class Input:
         return reader.read(path)
 
     def fingerprint(self) -> bytes:
-        """Changes with the content, without reading all of it: all sizes, and some of the bytes."""
-        files = [
-            f
-            for p in self.paths
-            for f in (sorted(p.rglob("*")) if p.is_dir() else [p])
-            if f.is_file()
-        ]
-        sizes = [file.stat().st_size for file in files]
-        digest = hashlib.sha256(repr(sizes).encode())
-        for file, size in list(zip(files, sizes, strict=True))[:: len(files) // 16 + 1]:
+        """A digest of the content, or where that is too much to read, of its sizes and times."""
+        found = (sorted(path.rglob("*")) if path.is_dir() else [path] for path in self.paths)
+        files = [file for group in found for file in group if file.is_file()]
+        stats = [file.stat() for file in files]
+        if sum(stat.st_size for stat in stats) > _LARGEST_DIGESTED:
+            return repr([(stat.st_size, stat.st_mtime_ns) for stat in stats]).encode()
+        digests = []
+        for file in files:
             with open(file, "rb") as opened:
-                for start in range(0, size, max(size // 16, _SAMPLED_BYTES)):
-                    opened.seek(start)
-                    digest.update(opened.read(_SAMPLED_BYTES))
-        return digest.digest()
+                digests.append(hashlib.file_digest(opened, "sha256").digest())
+        return b"".join(digests)
 
 
 def _is_store(path: Path) -> bool:

@@ -144,7 +144,9 @@ class Batch:
         )
         remarks += [remark] if remark else []
         # A file without a calibration takes the recipe's spacing.
-        spacing = dataset.spacing(dataset.axes) if dataset.steps else None
+        spacing: list[float] | None = dataset.spacing(dataset.axes)
+        if self.spacing is None and not dataset.unit and set(spacing or ()) == {1}:
+            spacing = None
         image = open_source(dataset.array, request.model, dataset.axes, spacing, None)
         settings, share = settings_for(self.workers, progress), request.share_of_time(image)
         wanted = {
@@ -220,7 +222,7 @@ def explain(error: Exception) -> str:
     trace = error.__traceback__
     while trace and trace.tb_next:
         trace = trace.tb_next
-    is_ours = trace is not None and trace.tb_frame.f_globals["__name__"].startswith(
+    is_ours = trace is not None and trace.tb_frame.f_globals.get("__name__", "").startswith(
         "napari_variational"
     )
     if getattr(error, "errno", None) or (

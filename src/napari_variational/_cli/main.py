@@ -138,7 +138,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):  # A console may lack σ, and a file name may be odd.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     options = arguments.parser().parse_args(argv)
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    logging.getLogger("tifffile").addHandler(logging.NullHandler())  # Its reader reports faults.
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that drafts are removed.
     commands = {"denoise": _denoise, "estimate": _estimate, "models": _models, "demo": _demo}

@@ -42,7 +42,7 @@ def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) ->
         )
     if dtype.name not in ("uint8", "uint16"):
         raise ValueError(
-            f"PNG cannot hold {dtype.name}. Write a TIFF, or pass --dtype uint8 or uint16."
+            f"PNG cannot hold {dtype.name}. Write a TIFF, or round and clip with --dtype uint16."
         )
     order = [axis for axis in order_for(like.axes, "YXS", "PNG") if axis is not None]
     array = np.zeros([like.shape[axis] for axis in order], dtype.name)

@@ -1,5 +1,8 @@
 """TIFF, with ImageJ's and OME's metadata."""
 
+import logging
+import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -29,9 +32,35 @@ from .targets import Raw, Reordered, Target
 _ROLES = {**dict.fromkeys("RAPHLVM", "T"), "E": "C", **{letter: letter for letter in "TCZYXS"}}
 
 
+_CUT_SHORT = "It is damaged or cut short; copy or export it again."
+
+
+@contextmanager
+def _refusing_gaps() -> Iterator[None]:
+    """Where planes are missing, tifffile logs that, and goes on with fewer or with wrong ones."""
+    faults, thread = [], threading.get_ident()
+
+    def notice(record: logging.LogRecord) -> bool:
+        is_gap = re.search(
+            r"missing \d+ (page|frame)|invalid page offset|corrupted", record.getMessage()
+        )
+        if is_gap and record.thread == thread:
+            faults.append(record.getMessage().rpartition("> ")[2])
+        return True
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(notice)
+    try:
+        yield
+    finally:
+        logger.removeFilter(notice)
+    if faults:
+        raise ValueError(f"planes are missing ({faults[0]}). {_CUT_SHORT}")
+
+
 def read(path: Path) -> list[Dataset]:
     """Each image in the file."""
-    with tifffile.TiffFile(path) as file:
+    with _refusing_gaps(), tifffile.TiffFile(path) as file:
         if not file.series:
             raise ValueError("it holds no image. The file is probably damaged; export it again.")
         datasets = [_dataset(path, file, index) for index in range(len(file.series))]
@@ -76,14 +105,9 @@ def _dataset(path: Path, file: tifffile.TiffFile, index: int) -> Dataset:
     # An acquisition can be spread over several files, and then one file's size says nothing.
     is_spread = series.is_multifile or series.kind == "mmstack"
     check_size(shape, dtype, None if is_spread else path.stat().st_size, not is_plain)
-    if (
-        file.is_imagej
-        and series.kind == "generic"
-        and (file.imagej_metadata or {}).get("images", 1) > len(series)
-    ):
-        raise ValueError(
-            "it holds fewer images than its header says. It is cut short; copy it again."
-        )
+    last = None if is_spread or series.dataoffset else series[len(series) - 1]
+    if last and max(np.add(last.dataoffsets, last.databytecounts)) > path.stat().st_size:
+        raise ValueError(f"its last plane lies beyond its end. {_CUT_SHORT}")
     reader: Any = partial(_pixels, path, index)
     described = _described(file, index, np.broadcast_to(0, shape))
     # ImageJ's palette only colours the display. Any other palette holds the pixels' real values.

@@ -110,13 +110,16 @@ class Hybrid(AfterTV):
         assert noise is not None
         frame, level = frame.filled(), self._given("second_weight")
         pilot = TV(self._given())._solve(frame, None, settings.part(0, 0.2), warm)
-        low, high = float(frame.data.min()), float(frame.data.max())
-        if level <= 1e-6 * (high - low) or low == high or np.prod(frame.shape) == 1:
+        if level == 0 or frame.data.min() == frame.data.max():
             return replace(pilot, image=frame.data.copy(), error_bound=None)
-        # Centred, so that float32 resolves the noise however large the baseline is.
-        centre = float(np.mean(pilot.image, dtype=np.float64))
+        # Centred and bounded, so that float32 resolves the noise beside any baseline or outlier.
+        centre, bound = (
+            float(np.median(pilot.image.flat[:: pilot.image.size // 999 + 1])),
+            1e6 * level,
+        )
         noisy, guide = (
-            np.asarray((a - centre) / level, np.float32) for a in (frame.data, pilot.image)
+            np.asarray(np.clip(a - centre, -bound, bound) / level, np.float32)
+            for a in (frame.data, pilot.image)
         )
         filters = Guided(
             frame, lags(noise, len(frame.shape)), noise.sample_correlation, tuning_for(grain(noise))

@@ -5,6 +5,7 @@ from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from .._solvers.job import Frame
 from . import correlation, impulses, level, patches, simple
@@ -35,12 +36,12 @@ def estimate(frames: list[Frame], kind: str = "auto", method: str = "auto") -> E
         impulses.survey(frames) if kind in ("auto", "impulse") else (frames, Noise("gaussian", 0))
     )
     density = found.impulse_density
-    noise, curve = _smooth_noise(cleaned, kind, white=density > _DENSE_IMPULSES)
+    noise, curve = _despite_holes(cleaned, kind, density)
     if density > _DENSE_IMPULSES and np.median(abs(np.diff(cleaned[0].data))) < 0.05 * noise.sigma:
         noise = Noise("gaussian", 0)  # All that was measured is the filling's error along edges.
     if density and not found.impulse_values and not impulses.exceed(frames, noise):
         density, cleaned = 0.0, frames
-        noise, curve = _smooth_noise(frames, kind, white=False)
+        noise, curve = _despite_holes(frames, kind, 0.0)
     if density == 0 and kind != "impulse":
         return Estimate(noise, curve)
     energy = np.mean(
@@ -49,19 +50,40 @@ def estimate(frames: list[Frame], kind: str = "auto", method: str = "auto") -> E
             for old, new in zip(frames, cleaned, strict=True)
         ]
     )
-    sound = max(1 - density, 0.1)  # Filled pixels carry next to no fine noise.
     return Estimate(
         replace(
             noise,
             kind="impulse" if kind == "impulse" or energy > noise.sigma**2 / 4 else noise.kind,
-            sigma=noise.sigma / sqrt(sound),
-            gain=noise.gain / sound,
-            offset=noise.offset / sound,
             impulse_density=density,
             impulse_values=found.impulse_values,
         ),
         curve,
     )
+
+
+def _despite_holes(frames: list[Frame], kind: str, filled: float) -> Estimate:
+    """The noise of frames in which a share of the pixels has been filled, or is masked.
+
+    Scattered masked pixels would leave no patch whole, so they are filled as impulses are.
+    """
+    specks = [_specks(frame) for frame in frames]
+    share = sum(map(np.count_nonzero, specks)) / sum(speck.size for speck in specks)
+    if share > 0.005:
+        frames = [impulses.with_filled(*pair) for pair in zip(frames, specks, strict=True)]
+        filled += share
+    noise, curve = _smooth_noise(frames, kind, white=filled > _DENSE_IMPULSES)
+    sound = max(1 - filled, 0.2) ** 1.5  # The share of fine noise that filling leaves, as measured.
+    scaled = replace(
+        noise, sigma=noise.sigma / sqrt(sound), gain=noise.gain / sound, offset=noise.offset / sound
+    )
+    return Estimate(scaled, curve and curve._replace(variance=curve.variance / sound))
+
+
+def _specks(frame: Frame) -> np.ndarray:
+    """The masked pixels that are not part of a solid area."""
+    if frame.valid is None:
+        return np.zeros(frame.shape, bool)
+    return ~frame.valid & ~ndimage.grey_opening(~frame.valid, 4)
 
 
 def _without_padding(cut: patches.Patches) -> tuple[np.ndarray, np.ndarray]:
@@ -75,10 +97,14 @@ def _without_padding(cut: patches.Patches) -> tuple[np.ndarray, np.ndarray]:
     for value in values[np.argsort(-counts)[:4]]:
         touching = varying & (cut.contain(value) >= patches.SIZE // 2)
         scattered = touching & cut.are_scattered(value)
-        if np.count_nonzero(scattered) > max(_FEWEST_PATCHES, 0.3 * np.count_nonzero(touching)):
-            inside |= ~varying & (cut.pixels[:, 0] == value)
-        elif np.count_nonzero(inside & ~touching) >= _FEWEST_PATCHES:
-            inside &= ~touching
+        constant = ~varying & (cut.pixels[:, 0] == value)
+        nearly_empty = np.count_nonzero(scattered & (cut.contain(value) >= 56))
+        is_dark = np.count_nonzero(scattered) > 0.3 * np.count_nonzero(touching)
+        border = touching & ~scattered if is_dark else touching
+        if is_dark and nearly_empty > 0.1 * np.count_nonzero(constant):
+            inside |= constant
+        elif np.count_nonzero(inside & ~border) >= _FEWEST_PATCHES:
+            inside &= ~border
     return np.flatnonzero(inside), np.flatnonzero(inside & varying)
 
 

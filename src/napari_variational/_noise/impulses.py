@@ -195,6 +195,16 @@ def remove(frame: Frame, noise: Noise) -> Frame:
     return replace(cleaned[0], valid=frame.valid)
 
 
+def with_filled(frame: Frame, holes: np.ndarray) -> Frame:
+    """The frame with some of its masked pixels interpolated, and now valid."""
+    if frame.valid is None or not holes.any():
+        return frame
+    data = frame.filled().data
+    for sample in data:
+        _fill(sample, holes, frame.spacing)
+    return Frame(data, frame.spacing, frame.valid | holes)
+
+
 def _replace(
     frames: list[Frame], test: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[list[Frame], int]:

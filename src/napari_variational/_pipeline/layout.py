@@ -163,8 +163,11 @@ class Source:
         array = as_array(image)
         layout = Layout.of(array.shape, axes, spacing)
         valid = None if mask is None else _checked_mask(mask, layout)
-        if isinstance(image, np.ma.MaskedArray):
-            present = ~np.ma.getmaskarray(image)
+        if isinstance(getattr(image, "_meta", image), np.ma.MaskedArray):  # Dask's, or numpy's.
+            getmask: Any = np.ma.getmaskarray
+            present = ~(
+                array.map_blocks(getmask, dtype=bool) if hasattr(array, "dask") else getmask(image)
+            )
             valid = present if valid is None else valid & present
         return cls(array, layout, valid)
 

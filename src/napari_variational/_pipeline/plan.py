@@ -22,7 +22,7 @@ from .._noise.stabilise import stabilise
 from .._selection.choose import RULES, Selection, check_rule
 from .._solvers.job import DEFAULT_TOL, Frame, Settings
 from . import sampling
-from .layout import SPATIAL, Source, as_array, nothing_valid
+from .layout import SPATIAL, Source, as_array, default_axes, nothing_valid
 from .recipe import Recipe, check_solver, checked_dtype
 
 ModelLike = str | Model | Recipe
@@ -72,16 +72,22 @@ def open_source(
 
 
 def _axes_from(recipe: Recipe, shape: tuple[int, ...]) -> str:
-    """The recipe's axes, with leading ones added as time points or dropped."""
-    extra = len(shape) - len(recipe.axes)
-    if extra < 0 and "C" in recipe.axes[:-extra] and len(recipe.models) > 1:
+    """The recipe's axes, adapted to an image with colours, time points or depth more or less."""
+    axes, has_room = recipe.axes, len(shape) == len(recipe.axes)
+    is_rgb = default_axes(shape[-3:]).endswith("S")
+    if has_room and (
+        shape[axes.index("S")] <= 4 if "S" in axes else not (is_rgb and axes[-1] == "X")
+    ):
+        return axes
+    axes, wanted = axes.replace("S", ""), len(shape) - is_rgb
+    while len(axes) > wanted and (spare := [a for a in "TCZ" if a in axes]):
+        axes = axes.replace(spare[0], "", 1)
+    if (has_room and is_rgb) or len(axes) > wanted or ("C" not in axes and len(recipe.models) > 1):
         raise ValueError(
-            f"The recipe is for axes {recipe.axes!r} with {len(recipe.models)} channels, but the "
-            f"image has shape {shape}. Name its axes with axes=."
+            f"The recipe is for axes {recipe.axes!r}, which may not fit an image of shape {shape}. "
+            "Name the image's axes with axes=."
         )
-    axes = "T" * extra + recipe.axes[max(-extra, 0) :]
-    is_rgb = extra > 0 and "S" not in axes and shape[-1] in (3, 4)
-    return axes[1:] + "S" if is_rgb else axes
+    return "T" * (wanted - len(axes)) + axes + "S" * is_rgb
 
 
 class Channel:

@@ -30,7 +30,7 @@ class Problem:
         declared = energy.norms(Calculus(len(active_axes(frame.shape))))
         self.norms = [norm for norm in declared if norm.weight > 0]
         unit = 1.0 if energy.absolute else self.levels.scale
-        self.weights = [min(max(n.weight / unit, 1e-30), _LARGEST_WEIGHT) for n in self.norms]
+        self.weights = [min(max(n.weight / unit, 1e-100), _LARGEST_WEIGHT) for n in self.norms]
         masked = frame.valid is not None
         whole = steps.Form(tuple(n.of for n in declared), len(frame.data), masked, energy.absolute)
         self.form = replace(whole, terms=tuple(norm.of for norm in self.norms))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -15,6 +16,7 @@ from scipy import ndimage
 from .._files import format_of, tiff
 from .._files.dataset import UNKNOWN, Dataset
 from .._pipeline.layout import SPATIAL, Array, Layout, default_axes
+from .._pipeline.recipe import Recipe
 from .._tiling.tiles import Box
 
 SCOPES = ("everything", "current volume", "current slice")
@@ -37,13 +39,22 @@ def pixels_of(layer: Layer) -> Array:
     return layer.data[0] if getattr(layer, "multiscale", False) else layer.data
 
 
-def _file_of(layer: Image) -> Dataset | None:
-    """The TIFF behind a layer, whose axes and spacing napari's reader drops."""
+def _origin_of(layer: Image) -> Dataset | None:
+    """Axes and spacing from a result's recipe, or from the TIFF whose reader drops them."""
+    recipe, shape = layer.metadata.get("recipe"), pixels_of(layer).shape
+    if isinstance(recipe, Recipe) and len(recipe.axes) == len(shape):
+        letters = [letter for letter in recipe.axes if letter in SPATIAL]
+        return Dataset(None, recipe.axes, dict(zip(letters, recipe.spacing, strict=True)))
     if layer.source.path and format_of(Path(layer.source.path)) is tiff:
         with suppress(Exception):  # The file may have gone, or changed.
             dataset = tiff.describe(Path(layer.source.path))
+            sizes = [
+                n for n, letter in zip(dataset.shape, dataset.axes, strict=True) if letter != "C"
+            ]
             if dataset.shape == tuple(pixels_of(layer).shape):
                 return dataset
+            if sizes == list(pixels_of(layer).shape):  # One channel of a file that was split.
+                return replace(dataset, axes=dataset.axes.replace("C", ""))
     return None
 
 
@@ -51,7 +62,7 @@ def axes_of(layer: Image) -> str:
     """The axes' roles: by the layer's labels, or else by its file, or else by their number."""
     labelled = "".join(_ROLES.get(str(label).lower(), UNKNOWN) for label in layer.axis_labels)
     guessed = "T" * max(layer.ndim - 5, 0) + default_axes((2,) * min(layer.ndim, 5))
-    if set(labelled) == {UNKNOWN} and (dataset := _file_of(layer)):
+    if set(labelled) == {UNKNOWN} and (dataset := _origin_of(layer)):
         labelled = dataset.axes
     free = [letter for letter in guessed if letter not in labelled]
     letters = [a if a != UNKNOWN else free.pop() if free else "T" for a in reversed(labelled)]
@@ -79,7 +90,7 @@ def spacing_of(layer: Image, axes: str) -> tuple[float, ...]:
         return (1.0,) * len(spatial)
     factors = [_factor(unit, layer.units[spatial[-1]]) for unit in layer.units]
     steps = np.linalg.norm(to_world(layer)[:-1, :-1] * np.c_[factors], axis=0)[spatial]
-    if np.allclose(layer.scale, 1) and np.allclose(steps, 1) and (dataset := _file_of(layer)):
+    if np.allclose(layer.scale, 1) and np.allclose(steps, 1) and (dataset := _origin_of(layer)):
         return tuple(dataset.spacing(axes))
     return tuple(float(f"{step:.10g}") for step in steps)
 

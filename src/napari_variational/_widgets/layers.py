@@ -62,6 +62,15 @@ def _signed_display(values: np.ndarray) -> dict[str, Any]:
     }
 
 
+def keep_channels_visible(viewer: Any, source: Image, new: Image) -> None:
+    """Move an opaque new layer under the channels that are blended onto its source."""
+    stack = viewer.layers
+    above = range(stack.index(source) + 1, stack.index(new)) if source in stack else ()
+    blended = [place for place in above if stack[place].blending == "additive"]
+    if blended and source.blending != "additive":
+        stack.move(stack.index(new), blended[0])
+
+
 def add_result(
     viewer: Any,
     source: Image,
@@ -88,6 +97,7 @@ def add_result(
             **place_of(source, window),
             **(_signed_display(values) if is_signed else display_of(source)),
         )
+        keep_channels_visible(viewer, source, layer)
         if not is_signed:
             layer.contrast_limits_range = source.contrast_limits_range
 

@@ -166,6 +166,7 @@ class Preview(QObject):
                 metadata={PREVIEW_MARK: True},
                 **place,
             )
+            layers.keep_channels_visible(self._viewer, source, self.layer)
             stack.selection = selected
             self._source = None
         else:
