@@ -11,7 +11,7 @@ from scipy import fft, linalg
 from .._kernels.blocks import BATCH, shrink_blocks
 from .._kernels.threads import parallel_map
 
-_TASK_SIZE = 1 << 20  # Coefficients. Fixed, so that the sums do not depend on the threads.
+_TASK_SIZE = 1 << 18  # Coefficients. Fixed, so that the sums do not depend on the threads.
 
 
 class BlockAxis(NamedTuple):

@@ -32,9 +32,8 @@ class _Entry(NamedTuple):
 
 
 def _paint(pictures: dict[str, np.ndarray], limits: tuple[float, float], figure: Figure) -> None:
-    *frames, profile = figure.subplots(
-        1, len(pictures) + 1, width_ratios=[*[1] * len(pictures), 1.7]
-    )
+    left, right = figure.subfigures(1, 2, width_ratios=[len(pictures), 1.4], facecolor="none")
+    frames, profile = left.subplots(1, len(pictures), squeeze=False)[0], right.subplots()
     for i, (axes, (title, picture)) in enumerate(zip(frames, pictures.items(), strict=True)):
         row, colour = len(picture) // 2, f"C{i - 1}" if i else "grey"
         axes.imshow(
@@ -84,7 +83,7 @@ class CompareWidget(DenoisingPanel):
         )
         self.table.native.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.table.native.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.plot = Plot(self._viewer, 190)
+        self.plot = Plot(self._viewer, 220)
         self.run.text = "Apply the picked model"
         self._while_idle.append(self.compare)
         self._on(self.compare.clicked, self._compare)

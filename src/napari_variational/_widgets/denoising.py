@@ -137,7 +137,8 @@ class DenoisingPanel(SourcePanel):
             if len(noises) > 1
             else noises
         )
-        words = ";\n".join([*noises[:4], in_words(chosen.layout)])
+        parts = [*noises[:4], in_words(chosen.layout)]
+        words = ("; " if sum(map(len, parts)) < 40 else ";\n").join(parts)
         self.found.value = words[0].upper() + words[1:]
         self._show_recipe(shown)
 

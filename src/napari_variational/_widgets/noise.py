@@ -17,7 +17,7 @@ from .source import SourcePanel, in_words
 def _rows(found: list[Estimate]) -> dict[str, str]:
     noise, by_differences, by_wavelet = (estimate.noise for estimate in found)
     return {
-        "Kind": noise.kind,
+        "Kind": noise.kind.replace("poisson-gaussian", "shot"),
         "σ, flat patches": f"{noise.sigma:.4g}",
         "σ, median difference": f"{by_differences.sigma:.4g}",
         "σ, wavelet": f"{by_wavelet.sigma:.4g}",
@@ -41,7 +41,7 @@ def _paint(estimates: list[Estimate], figure: Figure) -> None:
             curve.variance,
             sizes,
             BLUE if alone else f"C{channel}",
-            label="measured" if alone else f"channel {channel}",
+            label="measured" if alone else f"ch. {channel}",
         )
         axes.plot(
             ends,
@@ -51,7 +51,7 @@ def _paint(estimates: list[Estimate], figure: Figure) -> None:
         )
     if axes.collections:
         axes.set_ylim(0, 1.5 * max(np.max(line.get_ydata()) for line in axes.lines) or 1)
-        axes.legend(loc="upper left", ncols=2)
+        axes.legend(loc="upper left", ncols=4, columnspacing=0.6, handletextpad=0.1)
 
 
 class NoiseWidget(SourcePanel):
@@ -82,7 +82,7 @@ class NoiseWidget(SourcePanel):
 
         def then(channels: list[list[Estimate]]) -> None:
             columns = {
-                f"channel {i}" if len(channels) > 1 else "value": _rows(c)
+                f"ch. {i}" if len(channels) > 1 else "value": _rows(c)
                 for i, c in enumerate(channels)
             }
             controls.fill(self.table, columns)
