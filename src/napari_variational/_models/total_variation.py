@@ -51,6 +51,11 @@ class TV(WithBoundary, Convex):
     def _by_rule(self, tv_weight: float, noise: Noise) -> dict[str, float]:
         return {"weight": tv_weight}
 
+    def _reach(self, sigma: float, ndim: int) -> float:
+        """Overlaps are dear in 3-D, and a weight that leaves some of the noise carries less far."""
+        usual = super()._reach(sigma, ndim)
+        return min(usual, 6 + 10 * (self._given() / sigma) ** 2) if ndim == 3 else usual
+
 
 @dataclass(frozen=True)
 class L1TV(Convex):
