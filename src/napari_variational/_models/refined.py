@@ -96,7 +96,7 @@ class Hybrid(AfterTV):
         return tuning_for(grain(noise)).pilot_weight, 1.0
 
     def _reach(self, sigma: float, ndim: int) -> float:
-        return (8 if ndim == 3 else 24) + (6 if ndim == 3 else 12) * self._given() / sigma
+        return 8 + (6 if ndim == 3 else 12) * self._given() / sigma
 
     def _alignment(self, ndim: int) -> int:
         return max(COARSE.blocks[ndim == 3][1]) // 2

@@ -32,7 +32,8 @@ class _Entry(NamedTuple):
 
 
 def _paint(pictures: dict[str, np.ndarray], limits: tuple[float, float], figure: Figure) -> None:
-    left, right = figure.subfigures(1, 2, width_ratios=[len(pictures), 1.4], facecolor="none")
+    widths = [len(pictures), 1.4]
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=widths, facecolor="none")[0]
     frames, profile = left.subplots(1, len(pictures), squeeze=False)[0], right.subplots()
     for i, (axes, (title, picture)) in enumerate(zip(frames, pictures.items(), strict=True)):
         row, colour = len(picture) // 2, f"C{i - 1}" if i else "grey"

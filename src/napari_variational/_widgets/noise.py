@@ -51,7 +51,7 @@ def _paint(estimates: list[Estimate], figure: Figure) -> None:
         )
     if axes.collections:
         axes.set_ylim(0, 1.5 * max(np.max(line.get_ydata()) for line in axes.lines) or 1)
-        axes.legend(loc="upper left", ncols=4, columnspacing=0.6, handletextpad=0.1)
+        figure.legend(loc="outside upper center", ncols=4, columnspacing=0.6, handletextpad=0.1)
 
 
 class NoiseWidget(SourcePanel):
