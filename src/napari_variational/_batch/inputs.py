@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .._files import dicom, format_of, suffix_of
+from .._files import dicom, format_of, is_store, suffix_of
 from .._files.dataset import UNKNOWN, Dataset
 from .._pipeline.layout import SPATIAL, checked_axes, checked_spacing, default_axes
 
@@ -50,10 +50,6 @@ class Input:
         return b"".join(digests)
 
 
-def _is_store(path: Path) -> bool:
-    return suffix_of(path).endswith(".zarr")
-
-
 def _is_dicom(path: Path) -> bool:
     try:
         return path.is_file() and format_of(path) in (None, dicom) and dicom.is_dicom(path)
@@ -65,7 +61,7 @@ def _walk(folder: Path, skip: Path | None) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         if path.name.startswith(".") or path.resolve() == skip:
             continue
-        if path.is_dir() and not _is_store(path):
+        if path.is_dir() and not is_store(path):
             yield from () if path.is_symlink() else _walk(path, skip)
         elif suffix_of(path) or _is_dicom(path):
             yield path
@@ -75,7 +71,7 @@ def find(paths: Sequence[Path], skip: Path | None = None) -> list[Input]:
     """The images in ``paths``, and in their folders at any depth except the folder ``skip``."""
     names: dict[Path, Path] = {}
     for given in paths:
-        is_folder = given.is_dir() and not _is_store(given)
+        is_folder = given.is_dir() and not is_store(given)
         inside = list(_walk(given, skip and skip.resolve())) if is_folder else []
         for path in inside or [given]:
             name = (
@@ -85,7 +81,7 @@ def find(paths: Sequence[Path], skip: Path | None = None) -> list[Input]:
             )
             names.setdefault(path, name.parent / name.name[: len(name.name) - len(suffix_of(path))])
     slices = [path for path in names if _is_dicom(path)]
-    groups = [[path] for path in names if path not in set(slices)] + dicom.series(slices)
+    groups = [[path] for path in names.keys() - slices] + dicom.series(slices)
     volumes = [group[0].parent for group in groups if len(group) > 1]
 
     def name_of(group: list[Path]) -> Path:

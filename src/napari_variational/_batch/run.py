@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from dask.utils import format_bytes
 
 from .._atomic import whole_or_nothing
-from .._files import WRITABLE, format_of, suffix_of
+from .._files import WRITABLE, format_of, is_store, suffix_of
 from .._files.dataset import Dataset
 from .._pipeline.plan import Progress, Request, open_source, settings_for
 from .._pipeline.recipe import RUN_KEY, Recipe
@@ -187,23 +187,20 @@ class Batch:
 
 
 def _protect(path: Path, sources: Sequence[Path]) -> None:
-    target = path.resolve()
+    target, exists = path.resolve(), path.exists()
     for source in sources:
-        is_same = path.exists() and source.exists() and path.samefile(source)
-        if is_same or (_is_store(source) and source in target.parents) or target in source.parents:
+        is_same = exists and source.exists() and path.samefile(source)
+        is_inside = source in target.parents and source.is_dir() and suffix_of(source)
+        if is_same or is_inside or target in source.parents:
             raise ValueError(
                 f"writing {path} would change the input {source}. Choose another output."
             )
 
 
-def _is_store(path: Path) -> bool:
-    return path.is_dir() and bool(suffix_of(path))
-
-
 def _check_room(path: Path, size: int) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     free = shutil.disk_usage(path.parent).free
-    if size > free * (4 if suffix_of(path).endswith(".zarr") else 1):  # A store is compressed.
+    if size > free * (4 if is_store(path) else 1):  # A store is compressed.
         raise OSError(
             f"the result needs {format_bytes(size)}, and {path.parent} has {format_bytes(free)} "
             "free. Make room, or choose another disk."

@@ -30,6 +30,10 @@ def model_fields() -> dict[str, Field[Any]]:
     return {item.name: item for model in reversed(MODELS.values()) for item in fields(model)}
 
 
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def _numbers(text: str) -> list[float]:
     try:
         return [float(part) for part in re.split(r"[,:x\s]+", text.strip())]
@@ -76,10 +80,8 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
 def _add_model_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model parameters (see the models command)")
     for name, item in model_fields().items():
-        flag, users = (
-            "--" + name.replace("_", "-"),
-            [m for m in MODELS if name in MODELS[m].__dataclass_fields__],
-        )
+        flag = flag_of(name)
+        users = [m for m in MODELS if name in MODELS[m].__dataclass_fields__]
         if "typical" in item.metadata:
             group.add_argument(
                 flag, type=float, metavar="W", help="larger is smoother; by default automatic"
@@ -186,7 +188,7 @@ def chosen_model(options: argparse.Namespace) -> ModelLike:
     given = {
         name: value for name in model_fields() if (value := getattr(options, name)) is not None
     }
-    flags = {name: "--" + name.replace("_", "-") for name in given}
+    flags = {name: flag_of(name) for name in given}
     if options.recipe:
         if given:
             raise ValueError(

@@ -107,7 +107,7 @@ def _models(options: argparse.Namespace) -> int:
     print("auto\n    The hybrid, after filling any impulses and stabilising any shot noise.")
     for name, model in MODELS.items():
         flags = sorted(
-            ("--" + item.name.replace("_", "-") for item in fields(model)),
+            (arguments.flag_of(item.name) for item in fields(model)),
             key=lambda f: ("weight" not in f, len(f)),
         )
         lines = (

@@ -23,6 +23,11 @@ def suffix_of(path: Path) -> str:
     return next((s for own in _SUFFIXES.values() for s in own if path.name.lower().endswith(s)), "")
 
 
+def is_store(path: Path) -> bool:
+    """Whether the name is that of a folder which holds one image."""
+    return suffix_of(path) in _SUFFIXES["ome_zarr"]
+
+
 def format_of(path: Path) -> Any:
     """The module for the file's format, going by its name, or None."""
     names = [name for name, suffixes in _SUFFIXES.items() if suffix_of(path) in suffixes]

@@ -1,4 +1,4 @@
-"""Where blocks of a result are written as they finish, from this process or another."""
+"""Where blocks of a result are written as they finish."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

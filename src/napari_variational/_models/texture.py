@@ -63,7 +63,7 @@ class TVPackets(AfterTV):
         )
         with np.errstate(invalid="ignore"):  # Masked pixels may be infinite.
             residual = frame.with_data(frame.data - cartoon.image).filled().data
-        levels = _LEVELS[max(1, sum(size > 1 for size in frame.shape))]
+        levels = _LEVELS[frame.ndim]
         packets = Packets(residual.shape, self.wavelet, [0, *[levels] * len(frame.shape)])
         gains = packets.noise()
         bands = Frame(packets.analyse(residual) / gains, frame.spacing)

@@ -124,8 +124,7 @@ class Selection:
         if self._rule == "rule":
             return self._start(searched._by_rule(_thesis_weight(self._frames, noise.sigma), noise))
         # Coarse noise needs more smoothing, and a third dimension lends more neighbours.
-        is_volume = sum(size > 1 for size in self._frames[0].shape) == 3
-        factor = grain(noise) * (0.7 if is_volume else 1)
+        factor = grain(noise) * (0.7 if self._frames[0].ndim == 3 else 1)
         best = self._start(searched._typical(replace(noise, sigma=noise.sigma * factor)))
         together = dict.fromkeys(self._names, 1.0)
         if self._rule in _TARGETS:

@@ -64,7 +64,7 @@ class Guided:
     ) -> None:
         self._shape, self._spacing, self._correlation = frame.shape, frame.spacing, correlation
         self._tuning = tuning
-        self._ndim = max(1, sum(size > 1 for size in frame.shape))
+        self._ndim = frame.ndim
         samples = len(frame.data)
         # Brightness and colour differences, each scaled to noise of variance 1.
         variances = np.r_[1 + (samples - 1) * shared, [max(1 - shared, 0.01)] * (samples - 1)]

@@ -51,6 +51,11 @@ class Frame:
         valid = None if self.valid is None or self.valid[box].all() else self.valid[box]
         return Frame(self.data[:, *box], self.spacing, valid)
 
+    @property
+    def ndim(self) -> int:
+        """The number of axes along which pixels have neighbours."""
+        return max(1, sum(size > 1 for size in self.shape))
+
     def filled(self) -> Frame:
         """With valid data mirrored into the holes, for transforms that need a full box."""
         data = self.data.astype(self.real_type, copy=False)
