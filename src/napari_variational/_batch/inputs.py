@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._files import dicom, format_of, is_store, suffix_of
-from .._files.dataset import UNKNOWN, Dataset
+from .._files.dataset import UNKNOWN, Dataset, completed
 from .._pipeline.layout import SPATIAL, checked_axes, checked_spacing, default_axes
 
 _LARGEST_DIGESTED = 1 << 28
@@ -128,11 +128,4 @@ def labelled(
 def _guess(dataset: Dataset) -> str:
     if set(dataset.axes) == {UNKNOWN}:
         return default_axes(dataset.shape)
-    free = [
-        letter
-        for letter in default_axes((2,) * min(len(dataset.axes.strip("S")), 5))
-        if letter not in dataset.axes
-    ]
-    return "".join(a if a != UNKNOWN else free.pop() if free else "T" for a in dataset.axes[::-1])[
-        ::-1
-    ]
+    return completed(dataset.axes, default_axes((2,) * min(len(dataset.axes.strip("S")), 5)))

@@ -87,6 +87,12 @@ class Dataset:
         return [self.steps.get(a, self.steps.get("X", 1.0)) for a in axes if a in "ZYX"]
 
 
+def completed(axes: str, usual: str) -> str:
+    """Name each unknown axis, from the last, by the ``usual`` letters not yet taken, then T."""
+    free = [letter for letter in usual if letter not in axes]
+    return "".join(a if a != UNKNOWN else free.pop() if free else "T" for a in axes[::-1])[::-1]
+
+
 def positive(steps: dict[str, Any]) -> dict[str, float]:
     """The steps that a header really gives."""
     numbers = {letter: abs(float(step)) for letter, step in steps.items() if step is not None}

@@ -14,7 +14,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 from scipy import ndimage
 
 from .._files import format_of, tiff
-from .._files.dataset import UNKNOWN, Dataset
+from .._files.dataset import UNKNOWN, Dataset, completed
 from .._pipeline.layout import SPATIAL, Array, Layout, default_axes
 from .._pipeline.recipe import Recipe
 from .._tiling.tiles import Box
@@ -64,9 +64,7 @@ def axes_of(layer: Image) -> str:
     guessed = "T" * max(layer.ndim - 5, 0) + default_axes((2,) * min(layer.ndim, 5))
     if set(labelled) == {UNKNOWN} and (dataset := _origin_of(layer)):
         labelled = dataset.axes
-    free = [letter for letter in guessed if letter not in labelled]
-    letters = [a if a != UNKNOWN else free.pop() if free else "T" for a in reversed(labelled)]
-    return "".join(letters[::-1]) + "S" * (len(letters) < len(pixels_of(layer).shape))
+    return completed(labelled, guessed) + "S" * (len(labelled) < len(pixels_of(layer).shape))
 
 
 def _factor(unit: Any, target: Any) -> float:
