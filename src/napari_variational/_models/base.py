@@ -8,11 +8,13 @@ from dataclasses import KW_ONLY, Field, dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
 
 from .. import _checks
+from .._frame import Frame
 from .._kernels.stencil import Calculus
 from .._noise.description import Noise
+from .._settings import Settings
 from .._solvers.driver import Start, minimise, tuned
 from .._solvers.energy import Energy, Norm
-from .._solvers.job import Frame, Settings, Solution, WarmStart
+from .._solvers.solution import Solution, WarmStart
 from .._solvers.spectrum import Metric
 
 BOUNDARIES = ("reflect", "periodic")

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from .._frame import Frame
 from .._noise.description import Noise
+from .._settings import Settings
 from .._solvers.curvature import minimise_curvature
-from .._solvers.job import Frame, Settings, Solution, WarmStart
+from .._solvers.solution import Solution, WarmStart
 from .._solvers.spectral import SplitBregman
 from .base import WithBoundary, weight_field
 

@@ -6,9 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._frame import Frame, rms
 from .._noise.description import Noise, grain, lags
+from .._settings import Settings
 from .._solvers.guided import COARSE, Guided, tuning_for
-from .._solvers.job import Frame, Settings, Solution, WarmStart, rms
+from .._solvers.solution import Solution, WarmStart
 from .base import Model, isotropic_field, weight_field
 from .total_variation import TV
 

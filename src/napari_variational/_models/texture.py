@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from .._frame import Frame
 from .._noise.description import Noise, grain
-from .._solvers.job import Frame, Settings, Solution, WarmStart
+from .._settings import Settings
+from .._solvers.solution import Solution, WarmStart
 from .._wavelets.packets import WAVELETS, Packets
 from .base import isotropic_field, option_field, weight_field
 from .refined import AfterTV

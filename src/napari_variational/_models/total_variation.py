@@ -7,11 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .. import _checks
+from .._frame import Frame
 from .._kernels.stencil import Calculus
 from .._noise.description import Noise
+from .._settings import Settings
 from .._solvers import explicit, spectral, sweeping
 from .._solvers.energy import Norm, each
-from .._solvers.job import Frame, Settings, Solution, WarmStart
+from .._solvers.solution import Solution, WarmStart
 from .._solvers.spectrum import SPACES, Metric, radial_metric
 from .base import Convex, WithBoundary, isotropic_field, option_field, weight_field
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._solvers.job import Frame
+from .._frame import Frame
 from . import correlation, impulses, level, patches, simple
 from .correlation import Lags
 from .description import Noise

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from .._frame import Frame
 from .._kernels.neighbours import compare_with_ring, relax_holes
-from .._solvers.job import Frame
 from .description import Noise
 from .planes import as_planes
 

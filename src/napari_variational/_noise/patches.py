@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._solvers.job import Frame
+from .._frame import Frame
 from .._wavelets.sliding import cosines
 from .planes import as_planes
 

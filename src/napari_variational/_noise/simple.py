@@ -4,7 +4,7 @@ import numpy as np
 import pywt
 from scipy import ndimage
 
-from .._solvers.job import Frame
+from .._frame import Frame
 
 _QUARTILE = 0.6744897501960817  # The median of |x| for a standard normal x.
 

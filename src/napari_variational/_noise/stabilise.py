@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage, special
 
-from .._solvers.job import Frame
+from .._frame import Frame
 from .description import Noise
 
 FLUX_WINDOW = 25

@@ -6,8 +6,9 @@ from math import sqrt
 import numpy as np
 from scipy import ndimage
 
+from .._frame import rms
 from .._noise.description import Noise, permuted, simulate
-from .._solvers.job import Settings, rms
+from .._settings import Settings
 from . import sampling
 from .layout import Layout, Source
 from .recipe import Recipe

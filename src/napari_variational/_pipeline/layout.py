@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._solvers.job import Frame
+from .._frame import Frame
 
 Array = Any
 """Anything with a shape, a dtype and numpy's slicing: numpy, memory-mapped, dask or zarr."""

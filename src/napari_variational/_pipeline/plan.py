@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._frame import Frame
 from .._kernels.threads import available_cores
 from .._models import MODELS, Hybrid, Model
 from .._noise import impulses
@@ -20,7 +21,7 @@ from .._noise.description import KINDS, Noise, permuted
 from .._noise.estimate import Estimate, estimate
 from .._noise.stabilise import stabilise
 from .._selection.choose import RULES, Selection, check_rule
-from .._solvers.job import DEFAULT_TOL, Frame, Settings
+from .._settings import DEFAULT_TOL, Settings
 from . import sampling
 from .layout import SPATIAL, Source, as_array, default_axes, nothing_valid
 from .recipe import Recipe, check_solver, checked_dtype

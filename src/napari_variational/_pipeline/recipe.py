@@ -15,7 +15,7 @@ from .._atomic import whole_or_nothing
 from .._files import WRITABLE, format_of, suffix_of
 from .._models import MODELS, Model
 from .._noise.description import Noise
-from .._solvers.job import DEFAULT_MAX_ITER, DEFAULT_TOL
+from .._settings import DEFAULT_MAX_ITER, DEFAULT_TOL
 from .layout import checked_axes, checked_spacing
 
 FORMAT = "napari-variational recipe"

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._frame import Frame
 from .._noise.stabilise import restore
-from .._solvers.job import Frame, Settings, Solution
+from .._settings import Settings
+from .._solvers.solution import Solution
 from .layout import Index, Source, nothing_valid
 from .plan import prepared
 from .recipe import Recipe

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from .._solvers.job import Frame
+from .._frame import Frame
 from .layout import Source
 
 NOISE_PIXELS = 600_000

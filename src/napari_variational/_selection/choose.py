@@ -9,9 +9,10 @@ from math import exp, log
 import numpy as np
 from scipy import ndimage
 
+from .._frame import Frame
 from .._models.base import Model
 from .._noise.description import Noise, grain
-from .._solvers.job import Frame, Settings
+from .._settings import Settings
 from . import criteria, search
 
 RULE_NAMES = {

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._frame import Frame
 from .._kernels.threads import parallel_map
 from .._models.base import Model
 from .._noise.description import Noise, lags, simulate
-from .._solvers.job import Frame, Settings, WarmStart
+from .._settings import Settings
+from .._solvers.solution import WarmStart
 from .._solvers.spectrum import Metric, frequency_weights, weighted
 from .._wavelets.sliding import cosine_power
 

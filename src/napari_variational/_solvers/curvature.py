@@ -5,9 +5,11 @@ from math import inf
 
 import numpy as np
 
+from .._frame import Frame
 from .._kernels import curvature_steps as steps
+from .._settings import Settings
 from .driver import drive
-from .job import Frame, Settings, Solution
+from .solution import Solution
 from .spectrum import Basis
 from .workspace import Levels, Workspace, active_axes
 

@@ -6,10 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
+from .._frame import Frame
+from .._settings import Settings
 from .energy import Energy
 from .explicit import Tuned
-from .job import Frame, Settings, Solution, WarmStart
 from .method import Method, Problem
+from .solution import Solution, WarmStart
 from .spectral import SplitBregman
 
 Start = Callable[[Problem, Settings, Method | None], Method]

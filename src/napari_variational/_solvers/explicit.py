@@ -10,7 +10,7 @@ import numpy as np
 
 from .._kernels import steps
 from .._kernels.grid import Numbers
-from .job import Settings
+from .._settings import Settings
 from .method import Method
 
 

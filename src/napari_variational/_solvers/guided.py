@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._frame import Frame
 from .._kernels.similar import average_similar
 from .._kernels.threads import parallel_map
+from .._settings import Settings
 from .._wavelets.sliding import BlockAxis, cosines, wiener
-from .job import Frame, Settings
 
 _SEARCH_RADIUS = {1: 12.0, 2: 7.5, 3: 2.9}
 _TASK = 1 << 15

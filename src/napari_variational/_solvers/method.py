@@ -10,11 +10,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._frame import Frame
 from .._kernels import steps
 from .._kernels.grid import Grid, Step
 from .._kernels.stencil import Calculus
+from .._settings import Settings
 from .energy import Energy
-from .job import Frame, Settings, Solution
+from .solution import Solution
 from .spectrum import squared_norm
 from .workspace import Levels, Workspace, active_axes
 

@@ -6,8 +6,8 @@ from math import sqrt
 import numpy as np
 
 from .._kernels import steps
+from .._settings import Settings
 from .explicit import Chambolle
-from .job import Settings
 from .method import Method, Problem
 from .spectrum import Basis, Matrix, inverted, normal_matrix
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from .._kernels import steps
 from .._kernels.gauss_seidel import sweep
+from .._settings import Settings
 from .explicit import absolute_step
-from .job import Settings
 from .method import Method
 
 

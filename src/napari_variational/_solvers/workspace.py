@@ -7,11 +7,11 @@ from math import prod
 
 import numpy as np
 
+from .._frame import Frame, rms
 from .._kernels.grid import Grid
 from .._kernels.program import Program
 from .._kernels.stencil import STORED_AXES
 from .._kernels.threads import parallel_map
-from .job import Frame, rms
 
 _LONG_ENOUGH_ROW = 64
 _LARGE = 1 << 19  # Pixels.

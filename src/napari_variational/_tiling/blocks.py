@@ -11,7 +11,7 @@ import numpy as np
 from .._pipeline.layout import SPATIAL, Layout, Source, nothing_valid
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import Collector, residual_of, solve_frame
-from .._solvers.job import Settings
+from .._settings import Settings
 from .tiles import Box, Tiling, grown, plan_tiles
 
 KINDS = ("image", "residual")

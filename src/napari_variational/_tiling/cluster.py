@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._pipeline.layout import Source, nothing_valid
-from .._solvers.job import Settings
+from .._settings import Settings
 from .blocks import Job
 from .tiles import Box, memory_budget
 

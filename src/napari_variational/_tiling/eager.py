@@ -9,7 +9,7 @@ from .._kernels.threads import parallel_map
 from .._pipeline.layout import Index, Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import Collector, float_type, output_type, solve_frame
-from .._solvers.job import Settings
+from .._settings import Settings
 from .tiles import Box, alignment_of, bytes_per_pixel, grown, memory_budget, plan_tiles
 
 _SMALL_FRAME = 1 << 17  # Pixels. Threads gain more on separate frames than within so small a one.

@@ -11,7 +11,7 @@ import numpy as np
 from .._pipeline.layout import Array, Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import output_type
-from .._solvers.job import Settings
+from .._settings import Settings
 from . import cluster
 from .blocks import Job
 from .tiles import grown

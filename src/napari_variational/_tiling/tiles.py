@@ -18,7 +18,7 @@ from .._noise.stabilise import FLUX_WINDOW
 from .._pipeline.layout import Layout, Source
 from .._pipeline.plan import channels
 from .._pipeline.recipe import Recipe
-from .._solvers.job import Settings
+from .._settings import Settings
 
 Box = tuple[slice, ...]
 

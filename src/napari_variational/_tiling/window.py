@@ -8,7 +8,7 @@ import numpy as np
 from .._pipeline.layout import Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import Collector, Result
-from .._solvers.job import Settings
+from .._settings import Settings
 from . import eager
 from .tiles import Box, alignment_of, grown
 

@@ -11,7 +11,7 @@ from .._noise.description import KINDS
 from .._pipeline.plan import Request
 from .._pipeline.recipe import Recipe
 from .._selection.choose import RULE_NAMES
-from .._solvers.job import DEFAULT_TOL
+from .._settings import DEFAULT_TOL
 from . import controls
 from .denoising import DenoisingPanel
 

@@ -1,16 +1,12 @@
-"""What goes into a solver and what comes out."""
+"""The unit of work: one image that is smoothed as a whole."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
-
-DEFAULT_TOL = 0.01
-DEFAULT_MAX_ITER = 100_000
 
 
 def rms(values: np.ndarray) -> float:
@@ -71,41 +67,3 @@ class Frame:
         data = data.copy()
         data[:, *holes] = data[:, *np.where(self.valid[*mirrored], mirrored, nearest)]
         return Frame(data, self.spacing)
-
-
-def _no_progress(fraction: float) -> None:
-    """The default progress callback."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to solve. None of it changes a convex model's minimiser."""
-
-    solver: str = "auto"
-    tol: float = DEFAULT_TOL
-    max_iter: int = DEFAULT_MAX_ITER
-    workers: int = 1
-    progress: Callable[[float], object] = _no_progress
-
-    def part(self, start: float, stop: float) -> Settings:
-        """The settings for a stage that takes progress from ``start`` to ``stop``."""
-        report = self.progress
-        return replace(self, progress=lambda fraction: report(start + fraction * (stop - start)))
-
-
-@dataclass
-class Solution:
-    """A frame's result. Its pixels outside the mask mean nothing."""
-
-    image: np.ndarray
-    components: dict[str, np.ndarray] = field(default_factory=dict)
-    converged: bool = True
-    iterations: int = 0
-    error_bound: float | None = None
-
-
-@dataclass
-class WarmStart:
-    """Carries a solver's state from one solve to the next on the same frame."""
-
-    state: Any = None
