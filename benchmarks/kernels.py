@@ -6,12 +6,12 @@ import numpy as np
 
 import napari_variational as nv
 from napari_variational._frame import Frame
+from napari_variational._hybrid.sliding_dct import BlockAxis, wiener
 from napari_variational._kernels import grid
 from napari_variational._settings import Settings
 from napari_variational._solvers.energy import Energy
 from napari_variational._solvers.explicit import Tuned
 from napari_variational._solvers.method import Problem
-from napari_variational._wavelets.sliding import BlockAxis, wiener
 
 from .common import camera, noisy, race, table
 

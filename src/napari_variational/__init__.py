@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 from . import metrics, wavelets
 from ._api import choose_recipe, denoise, denoise_lazy, estimate_noise, weight_curve
 from ._models.base import Model
+from ._models.bregman import BregmanTV
 from ._models.curvature import TotalCurvature
-from ._models.refined import BregmanTV, Hybrid
+from ._models.hybrid import Hybrid
 from ._models.second_order import BoundedHessian, HighOrderTV, TotalLaplace, TVHessian, TVLaplace
 from ._models.texture import TVPackets
 from ._models.total_variation import L1TV, TV, TVHilbert

@@ -3,8 +3,8 @@ import pytest
 from scipy import fft
 
 from napari_variational import wavelets
+from napari_variational._hybrid.sliding_dct import BlockAxis, wiener
 from napari_variational._wavelets.packets import Packets
-from napari_variational._wavelets.sliding import BlockAxis, wiener
 
 MOMENTS = {"jz6": (3, 2), "jz6c": (3, 3), "jz10": (5, 2), "jz10c": (5, 4)}
 """Inside and at the boundary (Zhao 2010, table 4.2)."""

@@ -1,8 +1,9 @@
 """The models. Each declares its fields, energy, help and solvers once."""
 
 from .base import Model
+from .bregman import BregmanTV
 from .curvature import TotalCurvature
-from .refined import BregmanTV, Hybrid
+from .hybrid import Hybrid
 from .second_order import BoundedHessian, HighOrderTV, TotalLaplace, TVHessian, TVLaplace
 from .texture import TVPackets
 from .total_variation import L1TV, TV, TVHilbert

@@ -11,8 +11,8 @@ from .._noise.description import Noise, grain
 from .._settings import Settings
 from .._solvers.solution import Solution, WarmStart
 from .._wavelets.packets import WAVELETS, Packets
+from .after_tv import AfterTV
 from .base import isotropic_field, option_field, weight_field
-from .refined import AfterTV
 from .total_variation import TV
 
 _LEVELS = {1: 3, 2: 3, 3: 2}  # 64 packets, in a plane and in a volume.

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .._wavelets.sliding import cosine_variances
+from .._wavelets.cosines import cosine_variances
 from .level import RADIUS, SYMMETRY
 from .patches import SIZE, Patches
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._frame import Frame
-from .._wavelets.sliding import cosines
+from .._wavelets.cosines import cosines
 from .planes import as_planes
 
 SIZE = 8

@@ -12,7 +12,7 @@ from .._noise.description import Noise, lags, simulate
 from .._settings import Settings
 from .._solvers.solution import WarmStart
 from .._solvers.spectrum import Metric, frequency_weights, weighted
-from .._wavelets.sliding import cosine_power
+from .._wavelets.cosines import cosine_power
 
 Criterion = Callable[[Model], float]
 

@@ -1,1 +1,1 @@
-"""Filter banks: wavelets on the interval, wavelet packets, and the sliding cosine transform."""
+"""Filter banks: wavelets on the interval, wavelet packets, and the cosine transform."""

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._frame import Frame
-from .._kernels.similar import average_similar
 from .._kernels.threads import parallel_map
 from .._settings import Settings
-from .._wavelets.sliding import BlockAxis, cosines, wiener
+from .._wavelets.cosines import cosines
+from .non_local_kernel import average_similar
+from .sliding_dct import BlockAxis, wiener
 
 _SEARCH_RADIUS = {1: 12.0, 2: 7.5, 3: 2.9}
 _TASK = 1 << 15

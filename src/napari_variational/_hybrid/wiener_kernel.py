@@ -13,8 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import kernel
-from .lanes import WIDTH, Lanes
+from .._kernels.jit import kernel
+from .._kernels.lanes import WIDTH, Lanes
 
 BATCH = 2 * WIDTH
 _TOGETHER = 4  # Output rows per pass: eight accumulators, which hides the latency of an FMA.

@@ -6,10 +6,10 @@ from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, linalg
 
-from .._kernels.blocks import BATCH, shrink_blocks
 from .._kernels.threads import parallel_map
+from .._wavelets.cosines import cosine_variances, cosines
+from .wiener_kernel import BATCH, shrink_blocks
 
 _TASK_SIZE = 1 << 18  # Coefficients. Fixed, so that the sums do not depend on the threads.
 
@@ -24,26 +24,6 @@ class BlockAxis(NamedTuple):
     @property
     def margin(self) -> int:
         return self.size - self.stride
-
-
-def cosines(size: int) -> np.ndarray:
-    """The orthonormal DCT as a matrix."""
-    return fft.dct(np.eye(size), norm="ortho", axis=0)
-
-
-def cosine_variances(size: int, correlation: Sequence[float]) -> np.ndarray:
-    """The variance of each cosine coefficient of unit noise with that correlation at lags 1, 2…"""
-    lags = np.r_[1.0, correlation, np.zeros(size)][:size]
-    return np.einsum("ki,ij,kj->k", cosines(size), linalg.toeplitz(lags), cosines(size))
-
-
-def cosine_power(shape: Sequence[int], correlation: Sequence[Sequence[float]]) -> np.ndarray:
-    """The same for a whole image, large enough for its borders not to matter."""
-    along = [
-        1 + 2 * np.cos(np.pi * np.outer(np.arange(n) / n, range(1, len(lags) + 1))) @ np.array(lags)
-        for n, lags in zip(shape, correlation, strict=True)
-    ]
-    return np.maximum(reduce(np.multiply.outer, along), 0)
 
 
 class _Polyphase:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import kernel
+from .._kernels.jit import kernel
 
 _RUN = 1024
 

@@ -1,0 +1,1 @@
+"""The default filter: Wiener shrinkage in sliding cosine transforms, and non-local means."""
