@@ -55,12 +55,11 @@ class Operators:
         return entries
 
 
-def _norm(entries):
-    """Each entry is pixels × samples; the norm runs over entries and samples."""
-    return cp.sum(cp.norm(cp.hstack(entries), 2, axis=1))
+def penalty(model, ops, u, factors):
+    def _norm(entries):
+        """Each entry is pixels × samples; the norm runs over entries and samples."""
+        return factors @ cp.norm(cp.hstack(entries), 2, axis=1)
 
-
-def penalty(model, ops, u):
     def norm(matrices, of=u):
         return _norm([matrix @ of for matrix in matrices])
 
@@ -91,7 +90,7 @@ def penalty(model, ops, u):
     return w * _norm(departure) + w2 * _norm(ops.strain(p))
 
 
-def _problem(model, image, spacing, mask, rgb):
+def _problem(model, image, spacing, mask, rgb, weight_map):
     shape = image.shape[:-1] if rgb else image.shape
     ops = Operators(shape, spacing, getattr(model, "boundary", "") == "periodic", mask)
     f = image.reshape(np.prod(shape), -1).astype(float)
@@ -108,18 +107,19 @@ def _problem(model, image, spacing, mask, rgb):
         constraints = [u - f == sum(d.T @ g for d, g in zip(ops.gradient(), flows, strict=True))]
     else:
         data = cp.sum_squares(u - f) / 2
-    return u, cp.Problem(cp.Minimize(data + penalty(model, ops, u)), constraints)
+    factors = np.ones(len(f)) if weight_map is None else weight_map.ravel()
+    return u, cp.Problem(cp.Minimize(data + penalty(model, ops, u, factors)), constraints)
 
 
-def minimiser(model, image, spacing=None, mask=None, rgb=False):
-    u, problem = _problem(model, image, spacing, mask, rgb)
+def minimiser(model, image, spacing=None, mask=None, rgb=False, weight_map=None):
+    u, problem = _problem(model, image, spacing, mask, rgb, weight_map)
     problem.solve(cp.CLARABEL)
     return u.value.reshape(image.shape)
 
 
-def energy(model, image, result, spacing=None, mask=None, rgb=False):
+def energy(model, image, result, spacing=None, mask=None, rgb=False, weight_map=None):
     """The energy of a model that has no unknown besides the image."""
-    u, problem = _problem(model, image, spacing, mask, rgb)
+    u, problem = _problem(model, image, spacing, mask, rgb, weight_map)
     u.value = result.reshape(u.shape).astype(float)
     return problem.objective.value
 

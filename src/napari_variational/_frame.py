@@ -24,6 +24,8 @@ class Frame:
     """Relative to the smallest."""
     valid: np.ndarray | None = None
     """Over the spatial axes. None when every pixel is valid."""
+    weights: np.ndarray | None = None
+    """Over the spatial axes, a factor of 0 or more on a model's weights. None for 1 everywhere."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -45,7 +47,8 @@ class Frame:
 
     def crop(self, box: tuple[slice, ...]) -> Frame:
         valid = None if self.valid is None or self.valid[box].all() else self.valid[box]
-        return Frame(self.data[:, *box], self.spacing, valid)
+        weights = None if self.weights is None else self.weights[box]
+        return replace(self, data=self.data[:, *box], valid=valid, weights=weights)
 
     @property
     def ndim(self) -> int:
@@ -64,6 +67,12 @@ class Frame:
         nearest = indices[:, *holes]
         mirrored = 2 * nearest - holes - np.sign(nearest - holes)
         mirrored = np.clip(mirrored, 0, np.array(self.shape)[:, None] - 1)
-        data = data.copy()
-        data[:, *holes] = data[:, *np.where(self.valid[*mirrored], mirrored, nearest)]
-        return Frame(data, self.spacing)
+        donors = np.where(self.valid[*mirrored], mirrored, nearest)
+
+        def patched(array: np.ndarray) -> np.ndarray:
+            array = array.copy()
+            array[..., *holes] = array[..., *donors]
+            return array
+
+        weights = None if self.weights is None else patched(self.weights)
+        return replace(self, data=patched(data), valid=None, weights=weights)

@@ -2,6 +2,9 @@
 
 ``p = ∇u``, ``m = n = p/|p|`` and ``q = div n`` are the split variables, ``b1`` to ``b4`` their
 multipliers and ``theta`` 1 to 4 their penalties. ``t`` carries a linear system's two sides.
+
+Under a weight map, each pixel takes the steps that it would take at its own weight: the field
+`WEIGHT_MAP` holds the root of the map, which is the local unit of intensity.
 """
 
 from collections.abc import Hashable
@@ -9,17 +12,24 @@ from dataclasses import dataclass
 from functools import cache
 
 from .lanes import Lanes, length, project, total
-from .program import Pixels, Program
+from .program import WEIGHT_MAP, Pixels, Program
 from .stencil import HERE, STORED_AXES, moved
+
+_LEAST_UNIT = 1e-3  # Stands for zero. Dividing by less would magnify float32's rounding.
 
 
 @dataclass(frozen=True)
 class Shape:
     ndim: int
+    mapped: bool = False
 
     @property
     def axes(self) -> tuple[int, ...]:
         return STORED_AXES[self.ndim]
+
+
+def _unit(px: Pixels, shape: Shape) -> Lanes | float:
+    return px.load(WEIGHT_MAP).at_least(_LEAST_UNIT) if shape.mapped else 1.0
 
 
 def _slope(px: Pixels, field: Hashable, axis: int) -> Lanes:
@@ -55,7 +65,7 @@ def shrink(px: Pixels, shape: Shape) -> None:
     threshold = px.inside(px.number("one") / px.number(("theta", 3)), around)
     px.store("b3", b3)
     px.store("q", curvature + b3 - (curvature + b3).clip(threshold))
-    cost = (px.number(("theta", 1)) + px.load("b1")) / px.number(("theta", 2))
+    cost = (px.number(("theta", 1)) + px.load("b1")) * _unit(px, shape) / px.number(("theta", 2))
     s = [_slope(px, "u", a) + px.load(("b2", a)) + cost * px.load(("m", a)) for a in shape.axes]
     for a, value, cut in zip(shape.axes, s, project(s, cost), strict=True):
         px.store(("p", a), value - cut)
@@ -77,13 +87,13 @@ def normal_divergence(px: Pixels, shape: Shape) -> None:
 def finish(px: Pixels, shape: Shape) -> None:
     """``n`` from the solved divergence, then eq. 3.59 and the other multipliers."""
     ratio = px.number(("theta", 3)) / px.number(("theta", 4))
-    cost = (px.number(("theta", 1)) + px.load("b1")) / px.number(("theta", 4))
+    cost = (px.number(("theta", 1)) + px.load("b1")) / px.number(("theta", 4)) / _unit(px, shape)
     p = [px.load(("p", a)) for a in shape.axes]
     n = [px.load(("n", a)) + ratio * _slope(px, "t", a) for a in shape.axes]
     wanted = [n[i] - px.load(("b4", a)) + cost * p[i] for i, a in enumerate(shape.axes)]
     m = project(wanted, px.number("one"))
     misalignment = length(p) - total(a * b for a, b in zip(m, p, strict=True))
-    px.store("b1", px.load("b1") + px.number(("theta", 1)) * misalignment)
+    px.store("b1", px.load("b1") + px.number(("theta", 1)) * misalignment / _unit(px, shape))
     for i, a in enumerate(shape.axes):
         px.store(("n", a), n[i])
         px.store(("m", a), m[i])
@@ -92,9 +102,10 @@ def finish(px: Pixels, shape: Shape) -> None:
 
 
 @cache
-def program(ndim: int) -> Program:
-    shape = Shape(ndim)
+def program(ndim: int, mapped: bool) -> Program:
+    shape = Shape(ndim, mapped)
     vectors = [(name, a) for name in ("p", "n", "m", "b2", "b4") for a in shape.axes]
     numbers = ("one", *(("theta", i) for i in range(1, 5)), *(("1/h", a) for a in range(3)))
     steps = (image_side, shrink, normal_side, normal_divergence, finish)
-    return Program(steps, shape, (("f", 0), "u", "t", "q", "b1", "b3", *vectors), numbers)
+    fields = (("f", 0), "u", "t", "q", "b1", "b3", *vectors, *[WEIGHT_MAP] * mapped)
+    return Program(steps, shape, fields, numbers)

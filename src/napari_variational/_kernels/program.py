@@ -25,6 +25,7 @@ from .lanes import WIDTH, Lanes
 from .stencil import HERE, Offset
 
 MASK = "mask"
+WEIGHT_MAP = "weight map"
 SUMS = 4
 """How many sums over the image a step can collect."""
 

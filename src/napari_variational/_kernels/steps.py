@@ -5,7 +5,7 @@ Symbols, each with a copy for every colour sample ``c``:
 ``f``    the data
 ``x``    the unknowns. Unknown 0 is the result *minus* ``f``, which float32 resolves far better
 ``bar``  the point at which the next dual step looks, with ``f`` included; or scratch
-``y``    the dual variable of each stencil, no longer than the term's weight ``w``
+``y``    the dual variable of each stencil, no longer than the term's weight ``w`` at its pixel
 ``v``    split Bregman's ``d - b``, times its penalty
 ``K``    all the stencils together; ``sigma`` and ``tau`` are the dual and primal step sizes
 ``theta``, ``rho``   extrapolation and over-relaxation
@@ -16,8 +16,10 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from .lanes import Lanes, length, project, total
-from .program import MASK, Pixels, Program
+from .program import MASK, WEIGHT_MAP, Pixels, Program
 from .stencil import Offset, Stencil, Tap, Vector
+
+_LEAST_WEIGHT = 1e-25  # Stands for zero, by which a projection would divide.
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Form:
     masked: bool
     absolute: bool
     """Whether the data term is ``‖u - f‖₁`` and not ``½‖u - f‖²``."""
+    mapped: bool = False
+    """Whether a map multiplies the weights, pixel by pixel."""
 
     @cached_property
     def taps(self) -> list[Tap]:
@@ -62,7 +66,13 @@ def program(form: Form, *steps: Callable[[Pixels, Form], None]) -> Program:
     numbers += [("1/h", axis) for axis in range(3)]
     numbers += [(name, t) for name in ("w", "sigma") for t in terms]
     numbers += [("tau", j) for j in range(form.unknowns)]
-    return Program(steps, form, (*fields, *[MASK] * form.masked), tuple(numbers))
+    fields += [MASK] * form.masked + [WEIGHT_MAP] * form.mapped
+    return Program(steps, form, tuple(fields), tuple(numbers))
+
+
+def _weight(px: Pixels, form: Form, t: int) -> Lanes:
+    weight = px.number(("w", t))
+    return (weight * px.load(WEIGHT_MAP)).at_least(_LEAST_WEIGHT) if form.mapped else weight
 
 
 def _weighted(px: Pixels, taps: list[tuple[Tap, Lanes]]) -> Lanes:
@@ -137,7 +147,7 @@ def _move(px: Pixels, j: int, c: int, change: Lanes) -> None:
 def dual(px: Pixels, form: Form) -> None:
     """``y ← project(y + sigma K bar)``, which the JZ papers call *cut*."""
     for t in range(len(form.terms)):
-        projected = project(_ascended(px, form, t), px.number(("w", t)))
+        projected = project(_ascended(px, form, t), _weight(px, form, t))
         for key, new in zip(form.duals(t), projected, strict=True):
             old = px.load(("y", *key))
             px.store(("y", *key), old + px.number("rho") * (new - old))
@@ -147,7 +157,7 @@ def chambolle_dual(px: Pixels, form: Form) -> None:
     """Chambolle's semi-implicit dual step, which stays feasible without a projection."""
     for t in range(len(form.terms)):
         slope = length([_forward(px, form, key) for key in form.duals(t)])
-        damping = slope * px.number(("sigma", t)) / px.number(("w", t)) + 1
+        damping = slope * px.number(("sigma", t)) / _weight(px, form, t) + 1
         for key, value in zip(form.duals(t), _ascended(px, form, t), strict=True):
             px.store(("y", *key), value / damping)
 
@@ -182,7 +192,7 @@ def split(px: Pixels, form: Form) -> None:
     """Split Bregman's shrinkage and Bregman update, with ``y = sigma b``."""
     for t in range(len(form.terms)):
         ascended = _ascended(px, form, t, "x")
-        projected = project(ascended, px.number(("w", t)))
+        projected = project(ascended, _weight(px, form, t))
         for key, z, y in zip(form.duals(t), ascended, projected, strict=True):
             px.store(("y", *key), y)
             px.store(("v", *key), z - y * 2)
@@ -203,7 +213,7 @@ def measure(px: Pixels, form: Form) -> None:
     for t in range(len(form.terms)):
         values = [_forward(px, form, key, "x") for key in form.duals(t)]
         duals = [px.load(("y", *key)) for key in form.duals(t)]
-        penalties.append(length(values) * px.number(("w", t)))
+        penalties.append(length(values) * _weight(px, form, t))
         slack.append(penalties[-1] - total(a * b for a, b in zip(values, duals, strict=True)))
     data, misfit = [], []
     for c in range(form.samples):

@@ -6,6 +6,7 @@ from .._frame import Frame, rms
 from .._noise.description import Noise
 from .._settings import Settings
 from .._solvers.solution import Solution, WarmStart
+from .._solvers.workspace import WeightMap
 from .after_tv import AfterTV
 from .base import isotropic_field, weight_field
 from .total_variation import TV
@@ -41,7 +42,8 @@ class BregmanTV(AfterTV):
     def _solve(
         self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None
     ) -> Solution:
-        tv, level = TV(self._given(), isotropic=self.isotropic), self._given("second_weight")
+        tv = TV(self._given(), isotropic=self.isotropic)
+        level = self._given("second_weight") * WeightMap(frame).typical
         data = frame.filled().data
         if level == 0:
             return Solution(data.copy())

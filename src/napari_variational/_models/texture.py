@@ -18,6 +18,19 @@ from .total_variation import TV
 _LEVELS = {1: 3, 2: 3, 3: 2}  # 64 packets, in a plane and in a volume.
 
 
+def _in_each_packet(frame: Frame, packets: Packets) -> np.ndarray:
+    """The frame's weight map, averaged over the pixels that each coefficient stands for."""
+    assert frame.weights is not None
+    means = frame.weights
+    for axis, (length, sizes) in enumerate(zip(frame.shape, packets.sizes[1:], strict=True)):
+        step = len(sizes)
+        # A padded transform has as many extra coefficients at one end as at the other.
+        places = np.concatenate([np.arange(n) - round((n - length / step) / 2) for n in sizes])
+        centres = np.clip(places * step + step // 2, 0, length - 1)
+        means = ndimage.uniform_filter1d(means, step, axis).take(centres, axis)
+    return np.maximum(means, 0)  # A running sum can round to just below zero.
+
+
 @dataclass(frozen=True)
 class TVPackets(AfterTV):
     """A TV cartoon, plus the texture that wavelet packets find in its residual.
@@ -64,15 +77,16 @@ class TVPackets(AfterTV):
             frame, None, settings.part(0, 0.5), warm
         )
         with np.errstate(invalid="ignore"):  # Masked pixels may be infinite.
-            residual = frame.with_data(frame.data - cartoon.image).filled().data
+            residual = frame.with_data(frame.data - cartoon.image).filled()
         levels = _LEVELS[frame.ndim]
-        packets = Packets(residual.shape, self.wavelet, [0, *[levels] * len(frame.shape)])
+        packets = Packets(frame.data.shape, self.wavelet, [0, *[levels] * len(frame.shape)])
         gains = packets.noise()
-        bands = Frame(packets.analyse(residual) / gains, frame.spacing)
+        weights = None if frame.weights is None else _in_each_packet(residual, packets)
+        bands = Frame(packets.analyse(residual.data) / gains, frame.spacing, weights=weights)
         kept = self._texture_in(bands, packets, settings.part(0.5, 1))
         texture = packets.synthesise(kept.image * gains)
         # The boundary masks of JZ6-C and JZ10-C are ill-conditioned, and can blow up in a corner.
-        most = ndimage.maximum_filter(np.abs(residual), [1, *[9] * len(frame.shape)])
+        most = ndimage.maximum_filter(np.abs(residual.data), [1, *[9] * len(frame.shape)])
         texture = np.clip(texture, -most, most)
         return Solution(
             cartoon.image + texture,
@@ -85,7 +99,8 @@ class TVPackets(AfterTV):
         level = self._given("second_weight")
         if self.method == "shrink":  # Colour samples are kept or dropped together.
             size = np.sqrt(np.mean(np.square(bands.data, dtype=np.float64), axis=0))
-            share = np.maximum(size - level, 0) / np.where(size > 0, size, 1)
+            threshold = level if bands.weights is None else level * bands.weights
+            share = np.maximum(size - threshold, 0) / np.where(size > 0, size, 1)
             return Solution(bands.data * share.astype(bands.data.dtype))
         # A masked line between the packets makes 64 problems one.
         places = [
@@ -96,7 +111,11 @@ class TVPackets(AfterTV):
         valid = np.zeros([along[-1] + 1 for along in places], bool)
         mosaic = np.zeros((len(bands.data), *valid.shape), bands.data.dtype)
         valid[inside], mosaic[:, *inside] = True, bands.data
+        weights = None
+        if bands.weights is not None:
+            weights = np.zeros(valid.shape, bands.weights.dtype)
+            weights[inside] = bands.weights
         tv = TV(level, isotropic=self.isotropic)
-        solution = tv._solve(Frame(mosaic, bands.spacing, valid), None, settings)
+        solution = tv._solve(Frame(mosaic, bands.spacing, valid, weights), None, settings)
         solution.image = solution.image[:, *inside]
         return solution

@@ -11,7 +11,7 @@ from .._settings import Settings
 from .driver import drive
 from .solution import Solution
 from .spectrum import Basis
-from .workspace import Levels, Workspace, active_axes
+from .workspace import Levels, WeightMap, Workspace, active_axes
 
 _FREE_ITERATIONS = 28
 _TIGHTENING = 1.8
@@ -26,12 +26,20 @@ class _Iteration:
 
     stride = 4
 
-    def __init__(self, frame: Frame, weight: float, periodic: bool, workers: int) -> None:
+    def __init__(
+        self, frame: Frame, weight: float, factors: np.ndarray | None, periodic: bool, workers: int
+    ) -> None:
         levels = Levels(frame)
         levels.scale = weight**0.5
-        self._program = steps.program(len(active_axes(frame.shape)))
+        self._program = steps.program(len(active_axes(frame.shape)), factors is not None)
         self.space = Workspace(
-            frame, levels, self._program, np.dtype(np.float32), periodic=periodic, workers=workers
+            frame,
+            levels,
+            self._program,
+            np.dtype(np.float32),
+            periodic=periodic,
+            workers=workers,
+            weight_map=None if factors is None else np.sqrt(factors),
         )
         self._basis = Basis(self.space.shape, periodic, workers)
         self._laplacian = self._basis.laplacian(self.space.spacing).astype(np.float32)
@@ -71,8 +79,10 @@ class _Iteration:
         return moved / max(float(np.linalg.norm(removed)), 1e-3 * removed.size**0.5)
 
 
-def _total_curvature(image: np.ndarray, spacing: tuple[float, ...], flat: float) -> float:
-    """``‖div(∇u/|∇u|)‖₁`` off the border. A slope far below ``flat`` has no direction."""
+def _total_curvature(
+    image: np.ndarray, spacing: tuple[float, ...], flat: float, factors: np.ndarray | None
+) -> float:
+    """``‖factors × div(∇u/|∇u|)‖₁`` off the border. A slope far below ``flat`` has no direction."""
     axes = [axis for axis in range(image.ndim) if image.shape[axis] > 1]
     slopes = [
         np.diff(image, axis=a, append=image.take([-1], a)) / (spacing[a] * flat) for a in axes
@@ -82,17 +92,22 @@ def _total_curvature(image: np.ndarray, spacing: tuple[float, ...], flat: float)
         np.diff(s / size, axis=a, prepend=0) / spacing[a] for s, a in zip(slopes, axes, strict=True)
     )
     inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(image.ndim))
-    return float(np.abs(sum(bend[inner] for bend in bends)).sum(dtype=np.float64))
+    curvature = np.abs(sum(bend[inner] for bend in bends))
+    return float(np.sum(curvature if factors is None else curvature * factors[inner], dtype=float))
 
 
 def minimise_curvature(frame: Frame, weight: float, periodic: bool, settings: Settings) -> Solution:
     """A local minimiser for each colour sample. Its energy is never above the input's."""
     frame = frame.filled()
-    solution = Solution(frame.data.copy())
+    solution, weight_map = Solution(frame.data.copy()), WeightMap(frame)
+    weight *= weight_map.typical
+    factors = weight_map.relative() if weight_map.varies else None
     for c, data in enumerate(frame.data):
         if weight == 0 or np.ptp(data) == 0:
             continue
-        iteration = _Iteration(frame.with_data(data[None]), weight, periodic, settings.workers)
+        iteration = _Iteration(
+            frame.with_data(data[None]), weight, factors, periodic, settings.workers
+        )
         part = settings.part(c / len(frame.data), (c + 1) / len(frame.data))
         solution.converged &= drive(iteration, iteration.change, part, data.size, window=1)
         solution.iterations = max(solution.iterations, iteration.iterations)
@@ -100,7 +115,7 @@ def minimise_curvature(frame: Frame, weight: float, periodic: bool, settings: Se
         grid["f", 0] = grid["u"] - grid["f", 0]
         change = iteration.space.read("f")[0]
         before, after = (
-            _total_curvature(image, frame.spacing, 0.01 * weight**0.5)
+            _total_curvature(image, frame.spacing, 0.01 * weight**0.5, factors)
             for image in (data, data + change)
         )
         if np.square(change, dtype=np.float64).sum() / 2 < weight * (before - after):

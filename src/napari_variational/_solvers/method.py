@@ -18,7 +18,7 @@ from .._settings import Settings
 from .energy import Energy
 from .solution import Solution
 from .spectrum import squared_norm
-from .workspace import Levels, Workspace, active_axes
+from .workspace import Levels, WeightMap, Workspace, active_axes
 
 _FLOAT32_TOL = 5e-4
 _LARGEST_WEIGHT = 1e12  # Times the range. Any image is flat long before, and float32 stays finite.
@@ -32,13 +32,15 @@ class Problem:
         declared = energy.norms(Calculus(len(active_axes(frame.shape))))
         self.norms = [norm for norm in declared if norm.weight > 0]
         unit = 1.0 if energy.absolute else self.levels.scale
-        self.weights = [min(max(n.weight / unit, 1e-100), _LARGEST_WEIGHT) for n in self.norms]
-        masked = frame.valid is not None
-        whole = steps.Form(tuple(n.of for n in declared), len(frame.data), masked, energy.absolute)
+        weights = [max(norm.weight / unit, 1e-100) for norm in self.norms]
+        self.map = WeightMap(frame, _LARGEST_WEIGHT / max(weights, default=1.0))
+        self.weights = [min(max(w * self.map.typical, 1e-100), _LARGEST_WEIGHT) for w in weights]
+        terms, masked = tuple(norm.of for norm in declared), frame.valid is not None
+        whole = steps.Form(terms, len(frame.data), masked, energy.absolute, self.map.varies)
         self.form = replace(whole, terms=tuple(norm.of for norm in self.norms))
         # With a second unknown, either norm can be met for free if the other has no weight.
         is_free = len(self.norms) < (len(declared) if whole.unknowns > 1 else 1)
-        self.is_trivial = is_free or self.levels.low == self.levels.high
+        self.is_trivial = is_free or self.map.typical == 0 or self.levels.low == self.levels.high
 
     def weight(self, second_order: bool) -> float:
         """The largest weight of that order, or zero."""
@@ -70,6 +72,7 @@ class Method(ABC):
         self.is_warm = (
             previous is not None
             and previous.problem.frame is problem.frame
+            and previous.problem.map.typical == problem.map.typical
             and (previous.grid.program, previous.grid.dtype) == (program, dtype)
         )
         self.space: Workspace = (
@@ -82,6 +85,7 @@ class Method(ABC):
                 dtype,
                 periodic=problem.energy.periodic,
                 workers=settings.workers,
+                weight_map=problem.map.relative() if self.form.mapped else None,
             )
         )
         self.grid: Grid = self.space.grid

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from math import prod
+from math import inf, prod
 
 import numpy as np
 
 from .._frame import Frame, rms
 from .._kernels.grid import Grid
-from .._kernels.program import Program
+from .._kernels.program import WEIGHT_MAP, Program
 from .._kernels.stencil import STORED_AXES
 from .._kernels.threads import parallel_map
 
@@ -56,6 +56,32 @@ class Levels:
         """RMS difference between neighbours, as a fraction of the range."""
 
 
+class WeightMap:
+    """A frame's weight map, as a typical factor and the variation around it.
+
+    The typical factor is the RMS, as are the measures of error and of what is removed. So step
+    sizes and stopping rules that were made for one weight carry over.
+    """
+
+    def __init__(self, frame: Frame, ceiling: float = inf) -> None:
+        self._frame, self._ceiling = frame, ceiling
+        self.typical, self.varies = 1.0, False
+        if frame.weights is not None:
+            values = self._limited(frame.values(frame.weights[None]))
+            self.varies = bool(values.min() < values.max())
+            self.typical = rms(values) if self.varies else float(values.flat[0])
+
+    def _limited(self, values: np.ndarray) -> np.ndarray:
+        return np.minimum(values, self._ceiling) if float(values.max()) > self._ceiling else values
+
+    def relative(self) -> np.ndarray:
+        """The map over its typical factor, and zero outside the mask."""
+        weights, valid = self._frame.weights, self._frame.valid
+        assert weights is not None
+        weights = weights if valid is None else np.where(valid, weights, 0)
+        return self._limited(weights) / self.typical
+
+
 class Workspace:
     """A grid that holds a frame as ``(data - offset) / scale``, in the stored order of axes."""
 
@@ -68,6 +94,7 @@ class Workspace:
         *,
         periodic: bool,
         workers: int,
+        weight_map: np.ndarray | None = None,
     ) -> None:
         self.frame, self.levels = frame, levels
         self.samples = range(len(frame.data))
@@ -82,6 +109,8 @@ class Workspace:
         )
         mask = None if frame.valid is None else self.stored(frame.valid)
         self.grid = Grid(program, self.shape, dtype, mask=mask, periodic=periodic, workers=workers)
+        if weight_map is not None:
+            self.grid[WEIGHT_MAP] = self.stored(weight_map)
         self._exact = np.result_type(dtype, frame.real_type)
         if not levels.is_float32_safe:
             self._exact = np.dtype(np.float64)
