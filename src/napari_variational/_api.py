@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -16,10 +17,23 @@ from ._pipeline.plan import ModelLike, NoiseLike, Progress, Request
 from ._pipeline.recipe import Recipe
 from ._pipeline.run import Collector, Result
 from ._selection.choose import WeightCurve
+from ._settings import Settings
 from ._tiling import eager
 
 if TYPE_CHECKING:
     import dask.array
+
+
+def _gathered(image: ArrayLike, arguments: Mapping[str, Any]) -> tuple[Source, Request, Settings]:
+    """Sort the arguments that the functions below share into what, how, and with what means.
+
+    A keyword that decides the recipe needs only its place in the signatures, and a field of the
+    same name in `Request`.
+    """
+    request = Request(**{item.name: arguments[item.name] for item in fields(Request)})
+    settings = plan.settings_for(arguments["workers"], arguments["progress"])
+    geometry = {name: arguments.get(name) for name in ("axes", "spacing", "mask", "weight_map")}
+    return plan.open_source(image, request.model, **geometry), request, settings
 
 
 def denoise(
@@ -33,6 +47,7 @@ def denoise(
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     mask: ArrayLike | None = None,
+    weight_map: ArrayLike | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
     dtype: DTypeLike | None = None,
@@ -70,6 +85,9 @@ def denoise(
     mask
         True where the data is valid. Other pixels, and NaN or infinite ones, come back as they
         were and influence nothing.
+    weight_map
+        A factor of 0 or more on the weights at each pixel, in any shape that ``mask`` may have.
+        Automatic weights are chosen without it, so 2 smooths twice as much as is automatic.
     tol
         The RMS distance to the exact minimiser, over the RMS of what that removes; 0.01.
     max_iter
@@ -92,9 +110,7 @@ def denoise(
     >>> bool(nv.denoise(noisy).image.std() < 2)
     True
     """
-    request = Request(model, noise, select, strength, solver, tol, max_iter, dtype)
-    settings = plan.settings_for(workers, progress)
-    source = plan.open_source(image, model, axes, spacing, mask)
+    source, request, settings = _gathered(image, locals())
     share = request.share_of_time(source)
     recipe = request.recipe(source, settings.part(0, share))
     collector = Collector(source, recipe)
@@ -122,10 +138,8 @@ def choose_recipe(
     progress: Progress | None = None,
 ) -> Recipe:
     """The recipe that `denoise` would follow, found from samples without solving the image."""
-    source = plan.open_source(image, model, axes, spacing, mask)
-    return Request(model, noise, select, strength, solver, tol, max_iter, dtype).recipe(
-        source, plan.settings_for(workers, progress)
-    )
+    source, request, settings = _gathered(image, locals())
+    return request.recipe(source, settings)
 
 
 def denoise_lazy(
@@ -139,6 +153,7 @@ def denoise_lazy(
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     mask: ArrayLike | None = None,
+    weight_map: ArrayLike | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
     dtype: DTypeLike | None = None,
@@ -157,12 +172,8 @@ def denoise_lazy(
     """
     from ._tiling import lazy  # Importing dask.array takes longer than most denoising.
 
-    source = plan.open_source(array, model, axes, spacing, mask)
-    settings = plan.settings_for(workers, progress)
-    recipe = Request(model, noise, select, strength, solver, tol, max_iter, dtype).recipe(
-        source, settings
-    )
-    return lazy.denoised(source, recipe, memory, settings.part(1, 1))
+    source, request, settings = _gathered(array, locals())
+    return lazy.denoised(source, request.recipe(source, settings), memory, settings.part(1, 1))
 
 
 def estimate_noise(

@@ -15,7 +15,10 @@ from scenes import noisy, photons, rms, scene, with_weights
 import napari_variational as nv
 from napari_variational._cli.main import main
 from napari_variational._kernels import threads
-from napari_variational._tiling.tiles import bytes_per_pixel
+from napari_variational._pipeline.layout import Source
+from napari_variational._settings import Settings
+from napari_variational._tiling.tiles import bytes_per_pixel, reach
+from napari_variational._tiling.window import denoise_window
 
 SIGMA = 20
 
@@ -75,6 +78,25 @@ def test_tiles_of_a_plane_agree_with_the_whole(model):
 def test_tiles_of_a_volume_with_shot_noise_agree_with_the_whole(model):
     image = photons(discs((24, 100, 330), 30) / 6, 4, 100)
     check_against_whole(image, model, 16, spacing=(2, 1, 1))
+
+
+@pytest.mark.parametrize("kind", ["numpy", "dask", "zarr"])
+def test_tiles_overlap_as_the_largest_factor_of_a_weight_map_demands(kind):
+    image = noisy(discs((2, 120, 1500), 90), SIGMA)
+    factors = np.broadcast_to(np.geomspace(1, 30, 120)[:, None], (120, 1500)).copy()
+    given = {"numpy": np.asarray, "dask": da.from_array, "zarr": zarr.array}[kind](factors)
+    check_against_whole(image, nv.TV(3), 64, axes="TYX", weight_map=given)
+
+
+def test_a_window_and_tiles_in_memory_follow_the_weight_map():
+    image, factors = noisy(discs((300, 400), 60)), 2 * discs((300, 400), 90) / 100
+    whole = nv.denoise(image, nv.TV(8), weight_map=factors)
+    tiled = nv.denoise(image, nv.TV(8), weight_map=factors, memory="4MB")
+    assert 0 < rms(tiled.image - whole.image) < 0.02 * SIGMA
+    source, box = Source.of(image, None, None, None, factors), np.s_[100:160, 200:280]
+    overlap = reach(source.layout, whole.recipe, [SIGMA], source.largest_weight)
+    window = denoise_window(source, whole.recipe, box, overlap, Settings())
+    assert rms(window.image - whole.image[box]) < 0.02 * SIGMA
 
 
 def test_a_bright_square_leaves_no_ghost_in_other_chunks():
@@ -173,6 +195,14 @@ def test_a_cluster_survives_a_killed_worker_and_starts_no_threads(client):
     psutil.Process(victim).send_signal(getattr(signal, "SIGKILL", signal.SIGTERM))
     np.testing.assert_array_equal(tasks.compute(), lazy.compute(scheduler="synchronous"))
     assert not any(client.run(lambda: threads._pool.cache_info().currsize).values())
+
+
+def test_a_cluster_follows_a_weight_map_and_a_mask(client):
+    image = noisy(discs((100, 900), 60))
+    options = {"weight_map": np.linspace(0, 2, 900), "mask": image > 20}
+    lazy = nv.denoise_lazy(image, nv.TV(15), memory="3MB", **options)
+    assert lazy.npartitions > 1
+    assert rms(lazy.compute() - nv.denoise(image, nv.TV(15), **options).image) < 0.02 * SIGMA
 
 
 def test_the_command_on_a_cluster_gives_the_local_result(client, tmp_path):

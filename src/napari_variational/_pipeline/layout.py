@@ -151,15 +151,26 @@ class Layout:
 
 @dataclass(frozen=True)
 class Source:
-    """An image with its layout and mask."""
+    """An image with its layout, mask and weight map."""
 
     array: Array
     layout: Layout
     mask: Array | None
     """Of the array's shape."""
+    weight_map: Array | None = None
+    """Of the array's shape."""
+    largest_weight: float = 1.0
+    """No factor in the weight map is larger."""
 
     @classmethod
-    def of(cls, image: object, axes: str | None, spacing: object, mask: object) -> Source:
+    def of(
+        cls,
+        image: object,
+        axes: str | None,
+        spacing: object,
+        mask: object,
+        weight_map: object = None,
+    ) -> Source:
         array = as_array(image)
         layout = Layout.of(array.shape, axes, spacing)
         valid = None if mask is None else _checked_mask(mask, layout)
@@ -169,7 +180,10 @@ class Source:
                 array.map_blocks(getmask, dtype=bool) if hasattr(array, "dask") else getmask(image)
             )
             valid = present if valid is None else valid & present
-        return cls(array, layout, valid)
+        if weight_map is None:
+            return cls(array, layout, valid)
+        factors = as_array(weight_map, "weight_map")
+        return cls(array, layout, valid, _spread(factors, layout, "weight_map"), _largest(factors))
 
     def frame(self, index: Index) -> Frame | None:
         """Read one frame, or a box of it. None if it has no valid pixel."""
@@ -184,7 +198,16 @@ class Source:
             valid = given if valid is None else valid & given
         if valid is not None and not valid.any():
             return None
-        return Frame(data, self.layout.spacing, None if valid is None or valid.all() else valid)
+        valid = None if valid is None or valid.all() else valid
+        return Frame(data, self.layout.spacing, valid, self._weights(index))
+
+    def _weights(self, index: Index) -> np.ndarray | None:
+        """Colour samples share their norms, so they share the mean of their factors."""
+        if self.weight_map is None:
+            return None
+        factors = self.layout.samples_first(np.asarray(self.weight_map[index]))
+        factors = factors.astype(np.result_type(factors.dtype, np.float32), copy=False)
+        return factors[0] if len(factors) == 1 else factors.mean(axis=0)
 
 
 def nothing_valid() -> ValueError:
@@ -198,24 +221,52 @@ def _checked_mask(mask: object, layout: Layout) -> Array:
     valid = as_array(mask, "mask")
     if valid.dtype != bool:
         raise TypeError(f"mask has type {valid.dtype}. Give booleans, such as mask > 0.")
-    if valid.shape == layout.shape:
-        return valid
+    return _spread(valid, layout, "mask")
+
+
+def _sliceable(array: Array) -> Array:
+    """A numpy or dask array. A zarr array can neither gain axes nor be reduced."""
+    if isinstance(array, np.ndarray) or hasattr(array, "dask"):
+        return array
+    import dask.array as da  # Importing it takes longer than most denoising.
+
+    return da.from_array(array, chunks=array.chunks or "auto", name=False)
+
+
+def _largest(weight_map: Array) -> float:
+    """The largest factor of a map, all of whose factors must be finite and 0 or more."""
+    factors = _sliceable(weight_map)
+    ends = np.asarray(np.stack([factors.min(), factors.max()]), float)  # One pass, if it is lazy.
+    if not np.isfinite(ends).all():
+        raise ValueError(
+            "weight_map holds NaN or infinity. Give a finite factor at every pixel, "
+            "and leave pixels out with mask."
+        )
+    if ends[0] < 0:
+        raise ValueError(f"weight_map goes down to {ends[0]:g}. Give factors of 0 or more.")
+    return float(ends[1])
+
+
+def _spread(values: Array, layout: Layout, name: str) -> Array:
+    """A mask or a weight map in the image's shape, without a copy."""
+    if values.shape == layout.shape:
+        return values
     # Axes that are not spatial may be left out: all of them, or the colours and leading ones.
     colourless = [axis for axis, letter in enumerate(layout.axes) if letter != "S"]
     for kept in (
         layout.spatial,
-        colourless[-valid.ndim :],
-        range(len(layout.shape))[-valid.ndim :],
+        colourless[-values.ndim :],
+        range(len(layout.shape))[-values.ndim :],
     ):
         sizes = [layout.shape[axis] for axis in kept]
-        if len(sizes) == valid.ndim and all(
-            m in (1, n) for m, n in zip(valid.shape, sizes, strict=True)
+        if len(sizes) == values.ndim and all(
+            m in (1, n) for m, n in zip(values.shape, sizes, strict=True)
         ):
             spread = tuple(
                 slice(None) if axis in kept else None for axis in range(len(layout.shape))
             )
-            return np.broadcast_to(valid[spread], layout.shape)
+            return np.broadcast_to(_sliceable(values)[spread], layout.shape)
     raise ValueError(
-        f"mask has shape {valid.shape}, which does not fit the image's {layout.shape}. "
+        f"{name} has shape {values.shape}, which does not fit the image's {layout.shape}. "
         f"Give that shape, or the spatial shape {layout.frame_shape}."
     )

@@ -60,7 +60,12 @@ def as_model(model: object) -> Model:
 
 
 def open_source(
-    image: object, model: object, axes: str | None, spacing: object, mask: object
+    image: object,
+    model: object,
+    axes: str | None,
+    spacing: object,
+    mask: object,
+    weight_map: object = None,
 ) -> Source:
     """The image with its layout. A recipe supplies the axes and spacing that are not given."""
     if isinstance(model, Recipe):
@@ -69,7 +74,7 @@ def open_source(
         if spacing is None and isinstance(axes, str):
             steps = dict(zip([a for a in model.axes if a in SPATIAL], model.spacing, strict=True))
             spacing = [steps.get(letter, 1.0) for letter in axes.upper() if letter in SPATIAL]
-    return Source.of(image, axes, spacing, mask)
+    return Source.of(image, axes, spacing, mask, weight_map)
 
 
 def _axes_from(recipe: Recipe, shape: tuple[int, ...]) -> str:

@@ -61,16 +61,21 @@ class Job:
         return self.layout.within(place, self._boxes(place)[0])
 
     def solve(
-        self, place: Box, array: np.ndarray, mask: np.ndarray | None, settings: Settings
+        self,
+        place: Box,
+        array: np.ndarray,
+        settings: Settings,
+        mask: np.ndarray | None = None,
+        weight_map: np.ndarray | None = None,
     ) -> Collector:
-        """The block at ``place``, from its window of the image and the mask."""
+        """The block at ``place``, from its window of the image, the mask and the weight map."""
         layout, inner = replace(self.layout, shape=array.shape), self._boxes(place)[1]
         kept = array[layout.within((slice(None),) * array.ndim, inner)]
         collector = Collector(
             Source(kept, replace(layout, shape=kept.shape), None), self.recipe, False
         )
         index = next(layout.indices(0))
-        frame = Source(array, layout, mask).frame(index)
+        frame = Source(array, layout, mask, weight_map).frame(index)
         if frame is not None:
             channel = place[layout.axes.index("C")].start if "C" in layout.axes else 0
             collector.add(index, frame, solve_frame(frame, self.recipe, channel, settings), inner)
@@ -81,7 +86,7 @@ class Job:
         self, place: Box, array: Any, kinds: list[str], settings: Settings
     ) -> tuple[bool, dict[str, np.ndarray]]:
         """Whether a window had a valid pixel, and its block of each of the `KINDS` asked for."""
-        collector = self.solve(place, np.asarray(array), None, settings)
+        collector = self.solve(place, np.asarray(array), settings)
         image = collector.output()
         made = {
             kind: image if kind == "image" else residual_of(collector.source.array, image)

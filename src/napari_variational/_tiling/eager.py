@@ -10,7 +10,7 @@ from .._pipeline.layout import Index, Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import Collector, float_type, output_type, solve_frame
 from .._settings import Settings
-from .tiles import Box, alignment_of, bytes_per_pixel, grown, memory_budget, plan_tiles
+from .tiles import Box, alignment_of, bytes_for, grown, memory_budget, plan_tiles
 
 _SMALL_FRAME = 1 << 17  # Pixels. Threads gain more on separate frames than within so small a one.
 
@@ -24,9 +24,7 @@ def working_budget(source: Source, recipe: Recipe, memory: int | str | None) -> 
     held = prod(layout.shape) * (
         output_type(dtype, recipe).itemsize + (1 + parts) * float_type(dtype).itemsize
     )
-    free = memory_budget(
-        None, held + bytes_per_pixel(recipe, layout, dtype) * prod(layout.frame_shape)
-    )
+    free = memory_budget(None, held + bytes_for(source, recipe) * prod(layout.frame_shape))
     if held > free:
         raise MemoryError(
             f"The result and residual of this image need {format_bytes(held)} of memory, and "

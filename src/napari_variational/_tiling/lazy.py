@@ -17,6 +17,7 @@ from .blocks import Job
 from .tiles import grown
 
 _USUAL_BUDGET = 1 << 30
+_INPUTS = ("array", "mask", "weight_map")
 
 # Outside a cluster one tile is solved at a time, on all cores. Dask's threads would otherwise
 # multiply the memory, and a budget split among them would waste more on overlaps.
@@ -29,7 +30,9 @@ class _Task:
     workers: int
     array: Array | None
     mask: Array | None
-    """The image and mask where a task reads them itself, and None where dask hands them over."""
+    weight_map: Array | None
+    """Each where a task reads it itself, and None where it is absent or dask hands it over."""
+    handed: tuple[str, ...]
 
     def __call__(self, *handed: np.ndarray, block_info: dict[Any, Any]) -> np.ndarray:
         place = tuple(slice(*ends) for ends in block_info[None]["array-location"])
@@ -42,11 +45,11 @@ class _Task:
         self, place: tuple[slice, ...], handed: list[np.ndarray], settings: Settings
     ) -> np.ndarray:
         window = self.job.window(place)
-        array = handed.pop(0) if self.array is None else np.asarray(self.array[window])
-        mask = (
-            handed.pop() if handed else None if self.mask is None else np.asarray(self.mask[window])
-        )
-        return np.ascontiguousarray(self.job.solve(place, array, mask, settings).output())
+        parts: dict[str, Any] = dict(zip(self.handed, handed, strict=True))
+        for name in _INPUTS:
+            if (whole := getattr(self, name)) is not None:
+                parts[name] = np.asarray(whole[window])
+        return np.ascontiguousarray(self.job.solve(place, settings=settings, **parts).output())
 
 
 def _windows(array: da.Array, job: Job, chunks: tuple) -> da.Array:
@@ -75,15 +78,17 @@ def denoised(
             own_chunks = tuple(sizes[axis] for axis in source.layout.spatial)
     job = Job.of(source, recipe, budget, settings, own_chunks)
     chunks = da.core.normalize_chunks(job.cores, source.layout.shape)
-    if isinstance(array, np.ndarray) and client:  # Else every task would carry all of it.
-        array = da.from_array(array, chunks=chunks, name=False)
+    inputs = {name: getattr(source, name) for name in _INPUTS}
+    for name, whole in inputs.items():
+        if isinstance(whole, np.ndarray) and client:  # Else every task would carry all of it.
+            inputs[name] = da.from_array(whole, chunks=chunks, name=False)
     # Any other array is read by the task itself, so that dask holds no neighbours in memory.
-    inputs = (array, source.mask)
-    handed = [_windows(a, job, chunks) for a in inputs if isinstance(a, da.Array)]
+    handed = {n: _windows(a, job, chunks) for n, a in inputs.items() if isinstance(a, da.Array)}
+    own = {name: None if name in handed else whole for name, whole in inputs.items()}
     dtype = output_type(array.dtype, recipe)
     return da.map_blocks(
-        _Task(job, settings.workers, *(None if isinstance(a, da.Array) else a for a in inputs)),
-        *handed,
+        _Task(job, settings.workers, handed=tuple(handed), **own),
+        *handed.values(),
         chunks=chunks,
         dtype=dtype,
         meta=np.empty((0,) * len(chunks), dtype),

@@ -47,6 +47,12 @@ def bytes_per_pixel(recipe: Recipe, layout: Layout, dtype: np.dtype) -> int:
     return (int(1.1 * solving) + dtype.itemsize + 4 * (dtype.itemsize > 4)) * layout.samples
 
 
+def bytes_for(source: Source, recipe: Recipe) -> int:
+    """`bytes_per_pixel`, and room for a weight map as it is read, scaled and held by a solver."""
+    mapped = 0 if source.weight_map is None else 8 + max(source.weight_map.dtype.itemsize, 4)
+    return bytes_per_pixel(recipe, source.layout, source.array.dtype) + mapped
+
+
 def noise_levels(source: Source, recipe: Recipe, settings: Settings) -> list[float]:
     """Each channel's σ, measured now if the recipe did without it."""
     noises = (recipe._channel(c)[1] for c in range(source.layout.size("C")))
@@ -56,11 +62,17 @@ def noise_levels(source: Source, recipe: Recipe, settings: Settings) -> list[flo
     ]
 
 
-def reach(layout: Layout, recipe: Recipe, sigmas: Sequence[float]) -> list[int]:
-    """How far, along each spatial axis, a crop must extend beyond the pixels that it is for."""
+def reach(
+    layout: Layout, recipe: Recipe, sigmas: Sequence[float], factor: float = 1.0
+) -> list[int]:
+    """How far, along each spatial axis, a crop must extend beyond the pixels that it is for.
+
+    ``factor`` is the largest in the weight map.
+    """
     farthest = 0.0
     for channel, sigma in enumerate(sigmas):
         model, noise = recipe._channel(channel)
+        model = model._with(**{name: factor * model._given(name) for name in model._weights})
         # Without noise to compare with, a seam is measured against the weight itself.
         least = max(map(model._given, model._weights)) / 12
         pixels = model._reach(max(sigma, least, 1e-300), layout.ndim)
@@ -132,7 +144,7 @@ def plan_tiles(
     that fits and leaves most of a tile to its core.
     """
     layout, shape = source.layout, source.layout.frame_shape
-    cost = bytes_per_pixel(recipe, layout, source.array.dtype)
+    cost = bytes_for(source, recipe)
     is_chunked = chunks is not None and tuple(chunks) != shape
     if cost * prod(shape) <= budget and not is_chunked:
         return Tiling(shape, shape, (0,) * len(shape))
@@ -148,7 +160,7 @@ def plan_tiles(
             )
     alignment = alignment_of(recipe, layout)
     step = max(alignment, multiple)
-    needed = reach(layout, recipe, noise_levels(source, recipe, settings))
+    needed = reach(layout, recipe, noise_levels(source, recipe, settings), source.largest_weight)
     overlap = tuple(ceil(extra / alignment) * alignment for extra in needed)
 
     if chunks is not None:

@@ -16,8 +16,9 @@ from .tiles import Box, alignment_of, grown
 def part_of(source: Source, window: Box) -> Source:
     """The window, still unread if the array allows that."""
     array = source.array[window]
-    mask = None if source.mask is None else source.mask[window]
-    return Source(array, replace(source.layout, shape=array.shape), mask)
+    mask, factors = (None if a is None else a[window] for a in (source.mask, source.weight_map))
+    layout = replace(source.layout, shape=array.shape)
+    return replace(source, array=array, layout=layout, mask=mask, weight_map=factors)
 
 
 def narrowed(recipe: Recipe, source: Source, window: Box) -> Recipe:
