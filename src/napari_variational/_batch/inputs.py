@@ -34,7 +34,7 @@ class Input:
         if reader is None:
             what = "the folder holds no image" if path.is_dir() else "its format is unknown"
             raise ValueError(f"{what}. Give TIFF, OME-Zarr, NIfTI, DICOM, PNG or JPEG.")
-        return reader.read(path)
+        return reader.read(path.absolute())
 
     def fingerprint(self) -> bytes:
         """A digest of the content, or where that is too much to read, of its sizes and times."""

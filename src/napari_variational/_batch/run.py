@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import shutil
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -17,10 +16,11 @@ from dask.utils import format_bytes
 from .._atomic import whole_or_nothing
 from .._files import WRITABLE, format_of, is_store, suffix_of
 from .._files.dataset import Dataset
+from .._files.stores import beyond_one_image
 from .._pipeline.plan import Progress, Request, open_source, settings_for
 from .._pipeline.recipe import RUN_KEY, Recipe
 from .._pipeline.run import float_type, output_type
-from .._tiling import blocks, cluster
+from .._tiling import blocks, cluster, notices
 from .._tiling.tiles import memory_budget
 from .inputs import Input, find, labelled
 
@@ -59,6 +59,7 @@ class Batch:
     memory: str | None = None
     workers: int | None = None
     client: Any = None
+    notify: Callable[[str], object] = print
 
     def inputs(self, paths: Sequence[Path]) -> list[Input]:
         """The images to work on. Raises if the batch as a whole cannot run."""
@@ -92,6 +93,11 @@ class Batch:
                     paths = self._paths(source, f"_series{number + 1}" * (len(datasets) > 1))
                     for path in paths:
                         _protect(path, sources)
+                        if path.is_dir() and (more := beyond_one_image(path)):
+                            raise FileExistsError(
+                                f"{path} holds more than one image, such as {more}, and is never "
+                                "replaced. Choose another output, or remove it yourself."
+                            )
                         if (other := claimed.setdefault(str(path).lower(), source)) is not source:
                             raise ValueError(
                                 f"its result, {path}, would replace that of {other}. Rename one."
@@ -168,7 +174,7 @@ class Batch:
             "image": output_type(image.array.dtype, recipe),
             "residual": float_type(image.array.dtype),
         }
-        with ExitStack() as stack, warnings.catch_warnings(record=True) as caught:
+        with ExitStack() as stack, notices.collected() as caught:
             targets = {}
             for kind, path in wanted.items():
                 draft = stack.enter_context(whole_or_nothing(path, overwrite=self.overwrite))
@@ -178,8 +184,10 @@ class Batch:
             if self.client is None:
                 job.write(image, targets, settings.part(share, 1))
             else:
-                cluster.write(self.client, job, image, targets, settings.part(share, 1))
-        remarks += dict.fromkeys(str(warning.message) for warning in caught)
+                cluster.write(
+                    self.client, job, image, targets, settings.part(share, 1), self.notify
+                )
+        remarks += dict.fromkeys(str(warning) for warning in caught)
         noises = "; ".join(str(noise) for noise in recipe.noises if noise)
         return Outcome(
             source, "done", f"{paths[0]} ({dataset.axes}{', ' * bool(noises)}{noises})", remarks

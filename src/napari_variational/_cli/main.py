@@ -39,9 +39,14 @@ def _denoise(options: argparse.Namespace) -> int:
             options.scheduler, timeout=15, set_as_default=False
         )
     with connection as client:
-        passed = [item.name for item in fields(Batch) if item.name not in ("request", "client")]
+        passed = [
+            item.name for item in fields(Batch) if item.name not in ("request", "client", "notify")
+        ]
         batch = Batch(
-            request=request, client=client, **{name: getattr(options, name) for name in passed}
+            request=request,
+            client=client,
+            notify=_complain,
+            **{name: getattr(options, name) for name in passed},
         )
         inputs = batch.inputs(options.inputs)
         counts: Counter[str] = Counter()

@@ -19,6 +19,7 @@ from .dataset import (
     library,
     positive,
 )
+from .stores import guarded
 from .targets import Reordered, Target, order_for
 
 _COLOURS = ("FF00FF", "00FF00", "00FFFF", "FFFF00", "FF0000", "0000FF")
@@ -30,7 +31,7 @@ def read(path: Path) -> list[Dataset]:
     root = zarr.open(str(path), mode="r")
     if isinstance(root, zarr.Array):
         check_size(root.shape, root.dtype, None)
-        return [Dataset(root, UNKNOWN * root.ndim)]
+        return [Dataset(guarded(root), UNKNOWN * root.ndim)]
     groups = [root] if _ome(root).get("multiscales") else [g for _, g in sorted(root.groups())]
     datasets = [_dataset(group) for group in groups if _ome(group).get("multiscales")]
     if not datasets:
@@ -75,7 +76,7 @@ def _dataset(group: Any) -> Dataset:
     ]
     origin = {a: float(at) for a, at in zip(letters, shift, strict=True) if at}
     return Dataset(
-        array, letters, positive(steps), unit, tuple(names) if any(names) else (), origin
+        guarded(array), letters, positive(steps), unit, tuple(names) if any(names) else (), origin
     )
 
 

@@ -1,19 +1,24 @@
 """What differs when tiles are solved by the workers of a ``dask.distributed`` cluster."""
 
 import sys
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
 
 from .._pipeline.layout import Source, nothing_valid
 from .._settings import Settings
+from . import notices
 from .blocks import Job
 from .tiles import Box, memory_budget
 
 ALONE = Settings(workers=1)
 """A worker already runs as many tasks as it has cores, so a task takes one thread."""
+
+_PATIENCE = 1.0  # Seconds without a result, after which the workers are counted.
 
 
 def active_client() -> Any:
@@ -42,37 +47,67 @@ def task_budget(memory: int | str | None, client: Any) -> int:
 
 def _task(
     job: Job, place: Box, array: Any, kinds: list[str]
-) -> tuple[Box, bool, dict[str, np.ndarray]]:
-    window = array if isinstance(array, np.ndarray) else array[job.window(place)]
-    return place, *job.outputs(place, window, kinds, ALONE)
+) -> tuple[Box, bool, dict[str, np.ndarray], list[Warning]]:
+    with notices.collected() as caught:
+        window = array if isinstance(array, np.ndarray) else array[job.window(place)]
+        return place, *job.outputs(place, window, kinds, ALONE), caught
+
+
+def _threads(client: Any) -> int:
+    return sum(client.nthreads().values())
+
+
+def lack_of_workers(client: Any) -> str | None:
+    """What to tell the user, if the cluster has nobody to do the work."""
+    if _threads(client):
+        return None
+    address = client.scheduler.address
+    return (
+        f"The cluster at {address} has no workers, so the run is waiting for workers. "
+        f"Start one with: dask worker {address}"
+    )
 
 
 def write(
-    client: Any, job: Job, source: Source, targets: Mapping[str, Any], settings: Settings
+    client: Any,
+    job: Job,
+    source: Source,
+    targets: Mapping[str, Any],
+    settings: Settings,
+    notify: Callable[[str], object],
 ) -> None:
     """Have the workers solve the blocks, and write them here as they arrive.
 
     Workers read a large file themselves. They never write, so losing one can damage nothing.
+    Their warnings are repeated here, and ``notify`` hears when there are no workers.
     """
     places, array = job.places(), source.array
-
-    def submit(place: Box) -> Any:
-        sent = array[job.window(place)] if isinstance(array, np.ndarray) else array
-        return client.submit(_task, job, place, sent, list(targets), pure=False)
-
-    futures = map(submit, places)
-    at_once = 2 * max(1, sum(client.nthreads().values()))
-    running = sys.modules["distributed"].as_completed(
-        list(islice(futures, at_once)), loop=client.loop
-    )
-    any_valid = False
-    for done, future in enumerate(running, 1):
-        place, is_valid, made = future.result()
-        future.release()
-        running.update(list(islice(futures, 1)))
-        any_valid |= is_valid
-        for kind, target in targets.items():
-            target[place] = made[kind]
+    waiting, running = iter(places), set[Any]()
+    finished: SimpleQueue[Any] = SimpleQueue()
+    done, any_valid = 0, False
+    lack: str | None = None
+    while done < len(places):
+        # An empty cluster gets tasks too, since an adaptive one grows only when it has some.
+        for place in islice(waiting, max(0, 2 * max(1, _threads(client)) - len(running))):
+            sent = array[job.window(place)] if isinstance(array, np.ndarray) else array
+            future = client.submit(_task, job, place, sent, list(targets), pure=False)
+            running.add(future)
+            future.add_done_callback(finished.put)
+        try:
+            future = finished.get(timeout=_PATIENCE)
+        except Empty:
+            before, lack = lack, lack_of_workers(client)
+            if lack and not before:
+                notify(lack)
+        else:
+            place, is_valid, made, caught = future.result()
+            running.remove(future)
+            future.release()
+            for warning in caught:
+                warnings.warn(warning, stacklevel=1)
+            for kind, target in targets.items():
+                target[place] = made[kind]
+            done, any_valid = done + 1, any_valid or is_valid
         settings.progress(done / len(places))
     if not any_valid:
         raise nothing_valid()

@@ -1,18 +1,22 @@
 """Runs a recipe as a dask graph with one task for each block."""
 
+import sys
 import threading
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 from uuid import uuid4
 
 import dask.array as da
 import numpy as np
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
+from .._files.stores import guarded
 from .._pipeline.layout import Array, Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import output_type
 from .._settings import Settings
-from . import cluster
+from . import cluster, notices
 from .blocks import Job
 from .tiles import grown
 
@@ -37,7 +41,11 @@ class _Task:
     def __call__(self, *handed: np.ndarray, block_info: dict[Any, Any]) -> np.ndarray:
         place = tuple(slice(*ends) for ends in block_info[None]["array-location"])
         if cluster.is_on_worker():
-            return self._solve(place, list(handed), cluster.ALONE)
+            with notices.collected() as caught:
+                block = self._solve(place, list(handed), cluster.ALONE)
+            for warning in caught:  # Else only the worker's log would have it.
+                sys.modules["distributed"].warn(str(warning), type(warning))
+            return block
         with _one_at_a_time:
             return self._solve(place, list(handed), Settings(workers=self.workers))
 
@@ -66,11 +74,28 @@ def _windows(array: da.Array, job: Job, chunks: tuple) -> da.Array:
     return array.rechunk(tuple(sizes), method="tasks")
 
 
+def _portable(array: Array) -> Array:
+    """The array with any zarr store on a disk `guarded`, also where dask reads from one."""
+    if not isinstance(array, da.Array):
+        return guarded(array)
+    graph = array.dask
+    layers = {
+        name: {name: guarded(layer[name])}
+        for name, layer in graph.layers.items()
+        if isinstance(layer, MaterializedLayer) and name in layer  # Where from_array keeps it.
+    }
+    whole = HighLevelGraph({**graph.layers, **layers}, graph.dependencies)
+    return da.Array(whole, array.name, array.chunks, meta=array._meta)
+
+
 def denoised(
     source: Source, recipe: Recipe, memory: int | str | None, settings: Settings
 ) -> da.Array:
     """The result as a dask array whose chunks are the blocks."""
+    source = replace(source, array=_portable(source.array), mask=_portable(source.mask))
     array, client = source.array, cluster.active_client()
+    if lack := client and cluster.lack_of_workers(client):
+        warnings.warn(lack, stacklevel=3)
     budget, own_chunks = cluster.task_budget(memory, client), None
     if memory is None and not any(model._obstacle_to_tiling() for model in recipe.models):
         budget = min(budget, _USUAL_BUDGET)

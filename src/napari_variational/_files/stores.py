@@ -1,0 +1,92 @@
+"""Zarr stores as folders: what they hold, and arrays that notice when theirs is not there."""
+
+import json
+import os
+import re
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .dataset import library
+from .lazy import Deferred, Window
+
+_NODES = (".zgroup", ".zarray", "zarr.json")
+_BOOKKEEPING = {*_NODES, ".zattrs", ".zmetadata", ".DS_Store", "Thumbs.db"}
+_CHUNK = re.compile(r"(c[./]?)?(\d+([./]\d+)*)?")
+
+
+def is_node(folder: Path) -> bool:
+    """Whether the folder is a zarr group or array, whatever its name."""
+    return any(os.path.isfile(folder / name) for name in _NODES)
+
+
+def _document(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_bytes()) if path.is_file() else {}
+
+
+def is_array(folder: Path) -> bool:
+    kind = _document(folder / "zarr.json").get("node_type")
+    return kind == "array" or (folder / ".zarray").is_file()
+
+
+def ome_attributes(folder: Path) -> dict[str, Any]:
+    """A group's OME metadata, which version 0.5 keeps under ``ome`` and 0.4 at the top."""
+    found = _document(folder / "zarr.json").get("attributes") or _document(folder / ".zattrs")
+    return found.get("ome", found)
+
+
+def beyond_one_image(folder: Path) -> Path | None:
+    """A file in the folder that is no part of a single image, or None if there is none."""
+    try:
+        images = ome_attributes(folder).get("multiscales", [])[:1]
+        levels = [folder / level["path"] for image in images for level in image["datasets"]]
+        arrays = [path for path in levels or [folder] if is_array(path)]
+    except (ValueError, TypeError, KeyError, AttributeError):  # Damaged, so nothing is known.
+        arrays = []
+    groups = {group for array in arrays for group in (array, *array.parents)}
+    for parent, folders, names in os.walk(folder):
+        folders.sort()
+        links = [name for name in folders if os.path.islink(Path(parent, name))]
+        for path in (Path(parent, name) for name in sorted(names + links)):
+            keys = (path.relative_to(a).as_posix() for a in arrays if path.is_relative_to(a))
+            is_bookkeeping = path.name in _BOOKKEEPING and path.parent in groups
+            if not is_bookkeeping and not any(map(_CHUNK.fullmatch, keys)):
+                return path
+    return None
+
+
+def _read(folder: Path, shape: tuple[int, ...], window: Window) -> np.ndarray:
+    # Zarr takes a chunk that it cannot find for an empty one, so a store that is out of reach
+    # would read as zeros. Hence the look at its metadata, before and after.
+    if is_node(folder):
+        array = library("zarr", "Reading OME-Zarr").open_array(str(folder), mode="r")
+        if array.shape == shape:
+            block = array[window]
+            if is_node(folder):
+                return block
+    raise FileNotFoundError(
+        f"the array {folder} is gone, or is another one here. On a cluster, every worker must see "
+        "it at that path."
+    )
+
+
+def guarded(array: Any) -> Any:
+    """A zarr array on a disk, as one that any process reads right or not at all.
+
+    Anything else comes back as it is.
+    """
+    zarr = sys.modules.get("zarr")
+    if zarr is None or not isinstance(array, zarr.Array):
+        return array
+    store = array.store
+    root = getattr(store, "root", None)
+    system = getattr(store, "fs", None)  # Dask opens even a local store through fsspec.
+    if system is not None and "file" in getattr(system, "sync_fs", system).protocol:
+        root = store.path
+    if root is None:
+        return array
+    folder = Path(root, array.path).absolute()
+    return Deferred(array.shape, array.dtype, partial(_read, folder, array.shape), array.chunks)

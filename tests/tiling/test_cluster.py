@@ -1,0 +1,105 @@
+"""A cluster gives the local result and the local warnings, or an error."""
+
+import shutil
+import threading
+import warnings
+
+import dask.array as da
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from distributed import Client, LocalCluster
+from scenes import noisy, scene
+
+import napari_variational as nv
+from napari_variational._cli import main as command
+from napari_variational._files import dataset
+from napari_variational._tiling import cluster, notices
+
+IMAGE = noisy(scene((64, 64))).astype(np.float32)
+MODEL = nv.TV(20)
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+
+
+def denoise(*words):
+    return command.main(["denoise", "--model", "tv", "--weight", "20", *words])
+
+
+@pytest.fixture(scope="module")
+def address():
+    """A cluster whose worker keeps the working folder that the tests then leave."""
+    with LocalCluster(n_workers=1, **LOCAL) as running:
+        yield running.scheduler_address
+
+
+@pytest.fixture(autouse=True)
+def inputs(address, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(dataset, "READ_AT_ONCE", 0)  # So that the worker reads the file.
+    zarr.create_array("in.zarr", data=IMAGE, chunks=(32, 32))
+    tifffile.imwrite("in.tif", IMAGE)
+
+
+@pytest.mark.parametrize("name", ["in.zarr", "in.tif"])
+def test_a_relative_input_gives_the_local_result(address, name):
+    assert denoise(name, "-o", "out.tif", "--scheduler", address) == 0
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), nv.denoise(IMAGE, MODEL).image)
+
+
+def test_a_store_that_the_worker_cannot_see_is_an_error(address, tmp_path, monkeypatch, capsys):
+    def write(*arguments, write=cluster.write):
+        shutil.rmtree("in.zarr")
+        write(*arguments)
+
+    monkeypatch.setattr(cluster, "write", write)
+    assert denoise("in.zarr", "-o", "out.tif", "--scheduler", address) == 1
+    assert "every worker must see" in capsys.readouterr().err
+    assert not (tmp_path / "out.tif").exists()
+
+
+@pytest.mark.parametrize(
+    "opened", [zarr.open, da.from_zarr, lambda name: 1 * da.from_array(zarr.open(name))]
+)
+def test_a_lazy_result_of_a_relative_store_is_right_or_an_error(address, opened):
+    with Client(address):
+        lazy = nv.denoise_lazy(opened("in.zarr"), MODEL)
+        np.testing.assert_allclose(lazy.compute(), nv.denoise(IMAGE, MODEL).image, atol=1)
+        lazy = nv.denoise_lazy(opened("in.zarr"), MODEL)
+        shutil.rmtree("in.zarr")
+        with pytest.raises(FileNotFoundError, match="every worker must see"):
+            lazy.compute()
+
+
+def test_the_command_gives_the_local_warnings(address, capsys):
+    said = []
+    for more in (["-o", "near.tif"], ["-o", "far.tif", "--scheduler", address]):
+        assert denoise("in.tif", "--max-iter", "2", "--quiet", *more) == 0
+        said.append(capsys.readouterr().err)
+    assert "stopped at max_iter=2" in said[0]
+    assert said[0] == said[1]
+
+
+def test_a_lazy_result_gives_the_local_warnings(address):
+    with Client(address) as client, pytest.warns(nv.ConvergenceWarning, match="max_iter=2"):  # noqa: PT031
+        nv.denoise_lazy(IMAGE, MODEL, max_iter=2).compute()
+        client.submit(int, pure=False).result()  # The warning travels apart from the result.
+
+
+def test_an_empty_cluster_is_reported_and_then_waited_for(monkeypatch):
+    said = []
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp://", **LOCAL) as empty:
+        with Client(empty), pytest.warns(UserWarning, match="no workers"):
+            nv.denoise_lazy(IMAGE, MODEL)
+        monkeypatch.setattr(command, "_complain", lambda text: (said.append(text), empty.scale(1)))
+        assert denoise("in.tif", "-o", "out.tif", "--scheduler", empty.scheduler_address) == 0
+    assert ["waiting for workers" in text for text in said] == [True]
+
+
+def test_each_thread_collects_its_own_warnings():
+    other = threading.Thread(target=warnings.warn, args=["theirs"])
+    with pytest.warns(UserWarning, match="theirs"), notices.collected() as caught:  # noqa: PT031
+        warnings.warn("mine", stacklevel=1)
+        other.start()
+        other.join()
+    assert list(map(str, caught)) == ["mine"]
