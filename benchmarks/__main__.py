@@ -6,14 +6,14 @@ from pathlib import Path
 
 from napari_variational import ConvergenceWarning
 
-from . import interactive, kernels, large, papers, quality, speed
+from . import interactive, kernels, large, papers, quality, speed, stripes
 
 PARTS = {
     part.__name__: part
     for part in (
         *(speed.peers, speed.models, speed.default, speed.growth, speed.startup),
         *(kernels.kernels, interactive.preview, large.large),
-        *(quality.microscopy, quality.synthetic, quality.selection),
+        *(quality.microscopy, quality.synthetic, quality.selection, stripes.stripes),
         *(papers.thesis, papers.li, papers.lu),
     )
 }

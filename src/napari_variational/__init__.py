@@ -7,6 +7,7 @@ from ._api import choose_recipe, denoise, denoise_lazy, estimate_noise, weight_c
 from ._models.base import Model
 from ._models.bregman import BregmanTV
 from ._models.curvature import TotalCurvature
+from ._models.destripe import Destripe
 from ._models.hybrid import Hybrid
 from ._models.second_order import BoundedHessian, HighOrderTV, TotalLaplace, TVHessian, TVLaplace
 from ._models.texture import TVPackets
@@ -30,6 +31,7 @@ __all__ = [
     "BoundedHessian",
     "BregmanTV",
     "ConvergenceWarning",
+    "Destripe",
     "HighOrderTV",
     "Hybrid",
     "InfConv",

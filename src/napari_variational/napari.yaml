@@ -64,6 +64,9 @@ contributions:
     - id: napari-variational.curvature
       title: Total curvature
       python_name: napari_variational._widgets.model:TotalCurvatureWidget
+    - id: napari-variational.destripe
+      title: Destripe
+      python_name: napari_variational._widgets.model:DestripeWidget
     - id: napari-variational.sample_cells
       title: Cells (shot noise)
       python_name: napari_variational._samples:cells_layer
@@ -97,6 +100,7 @@ contributions:
     - {command: napari-variational.infconv, display_name: Infimal convolution}
     - {command: napari-variational.cep2, display_name: CEP2-L²}
     - {command: napari-variational.curvature, display_name: Total curvature}
+    - {command: napari-variational.destripe, display_name: Destripe}
   sample_data:
     - {command: napari-variational.sample_cells, key: cells, display_name: "Cells (shot noise)"}
     - {command: napari-variational.sample_stack, key: stack, display_name: "Cell stack (3-D, unequal spacing)"}
@@ -105,7 +109,7 @@ contributions:
   submenus:
     - {id: variational_edges, label: "Denoise: sharp edges"}
     - {id: variational_smooth, label: "Denoise: smooth shading"}
-    - {id: variational_texture, label: "Denoise: texture"}
+    - {id: variational_texture, label: "Denoise: texture and stripes"}
   menus:
     napari/layers/filter:
       - command: napari-variational.denoise
@@ -134,3 +138,4 @@ contributions:
     variational_texture:
       - command: napari-variational.hybrid
       - command: napari-variational.tv_packets
+      - command: napari-variational.destripe

@@ -3,6 +3,7 @@
 from .base import Model
 from .bregman import BregmanTV
 from .curvature import TotalCurvature
+from .destripe import Destripe
 from .hybrid import Hybrid
 from .second_order import BoundedHessian, HighOrderTV, TotalLaplace, TVHessian, TVLaplace
 from .texture import TVPackets
@@ -25,5 +26,6 @@ _ALL: tuple[type[Model], ...] = (
     InfConv,
     CEP2,
     TotalCurvature,
+    Destripe,
 )
 MODELS = {model.name: model for model in _ALL}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, Field, dataclass, field, fields, replace
+from math import inf
 from typing import Any, ClassVar, Self
 
 from .. import _checks
@@ -23,6 +24,13 @@ BOUNDARIES = ("reflect", "periodic")
 def weight_field(help: str, typical: float, *, kw_only: bool = False) -> Any:
     """A weight that is automatic by default. The search for it starts at ``typical × σ``."""
     return field(default=None, kw_only=kw_only, metadata={"help": help, "typical": typical})
+
+
+def measured_field(help: str, least: float = -inf) -> Any:
+    """A number that is automatic like a weight, but that `Model._fitted` measures."""
+    return field(
+        default=None, kw_only=True, metadata={"help": help, "typical": None, "least": least}
+    )
 
 
 def option_field(
@@ -62,7 +70,8 @@ class Model(ABC):
         for item in fields(self):
             value = getattr(self, item.name)
             if "typical" in item.metadata:
-                value = None if value is None else _checks.number(item.name, value, 0)
+                least = item.metadata.get("least", 0)
+                value = None if value is None else _checks.number(item.name, value, least)
             elif isinstance(item.default, bool):
                 value = _checks.flag(item.name, value)
             else:
@@ -74,7 +83,7 @@ class Model(ABC):
 
     @property
     def _weights(self) -> dict[str, float | None]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if "typical" in f.metadata}
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.metadata.get("typical")}
 
     @property
     def _missing(self) -> list[str]:
@@ -82,7 +91,7 @@ class Model(ABC):
         return [name for name, value in self._weights.items() if value is None]
 
     def _given(self, name: str = "weight") -> float:
-        value = self._weights[name]
+        value: float | None = getattr(self, name)
         assert value is not None, "Weights are chosen before solving."
         return value
 
@@ -91,7 +100,7 @@ class Model(ABC):
 
     def _typical(self, noise: Noise) -> dict[str, float]:
         """Weights that suit a photograph with that much white noise."""
-        typical = {f.name: f.metadata["typical"] for f in fields(self) if "typical" in f.metadata}
+        typical = {f.name: f.metadata["typical"] for f in fields(self) if f.metadata.get("typical")}
         return {name: factor * noise.sigma**self._power for name, factor in typical.items()}
 
     def _by_rule(self, tv_weight: float, noise: Noise) -> dict[str, float]:
@@ -101,6 +110,13 @@ class Model(ABC):
     def _stronger(self, strength: float, names: Collection[str]) -> Self:
         """With the named weights multiplied by ``strength``."""
         return self._with(**{name: strength**self._power * self._given(name) for name in names})
+
+    def _fitted(self, frames: Iterable[Frame]) -> Self:
+        """With every automatic field but the weights measured on a channel's frames.
+
+        They are whole or large, in the array's order of axes, and are read only if asked for.
+        """
+        return self
 
     def _stand_in(self) -> Model:
         """The model on which weights are searched."""

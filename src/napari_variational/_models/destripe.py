@@ -1,0 +1,135 @@
+"""Removes shadows and curtains, and then noise. The algorithms are in `_stripes`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from math import nan
+from typing import Self
+
+import numpy as np
+
+from .._frame import Frame
+from .._noise.description import Noise
+from .._settings import Settings
+from .._solvers.solution import Solution, WarmStart
+from .._stripes import vsnr
+from .._stripes.direction import SURE_SCORE, Direction, find_direction
+from .._stripes.estimate import Lines
+from .._stripes.planes import SMALLEST_SIDE, first_frames, sample_planes, with_axis_first
+from .base import measured_field, option_field
+from .hybrid import Hybrid
+
+_PLANES = ("YX", "ZX", "ZY")  # In the order of the axis that is normal to each.
+_SHORTEST = 4.0  # Pixels.
+_SHARE_OF_TIME = 0.2
+
+
+@dataclass(frozen=True)
+class Destripe(Hybrid):
+    """Removes stripes at one angle (after Fehrenbach, Weiss and Lorenzo 2012), and then noise.
+
+    ``weight`` and ``second_weight`` are those of `Hybrid`, which does the denoising. Whatever is
+    left automatic is measured; an image in which no stripes are found is only denoised. The
+    components are ``"specimen"``, which is the result, and ``"stripes"``, which were removed.
+
+    Attributes
+    ----------
+    angle
+        In degrees, anticlockwise as the image is shown: 0 along the rows, 90 along the columns.
+    length
+        The distance in pixels over which a stripe's correlation falls to a half.
+    stripe_weight
+        The RMS of the stripes at the image's mean intensity. Larger removes more.
+    stripes, dark
+        ``"additive"`` stripes are subtracted. ``"multiplicative"`` ones are divided out of the
+        intensity above ``dark``.
+    plane
+        In a volume, the two axes between which the angle is measured, with Z, Y and X standing
+        for the spatial axes in the array's order.
+    """
+
+    angle: float | None = measured_field("Degrees: 0 is along the rows, 90 along the columns.")
+    length: float | None = measured_field("How far a stripe stays alike, in pixels.", _SHORTEST)
+    stripe_weight: float | None = measured_field("The stripes' RMS. Larger removes more.", 0)
+    dark: float | None = measured_field("The intensity without light, where shadows vanish.")
+    stripes: str = option_field(
+        "auto", "Shadows multiply the light; offsets add.", ("auto", "additive", "multiplicative")
+    )
+    plane: str = option_field("auto", "In a volume, the plane of the angle.", ("auto", *_PLANES))
+
+    name = "destripe"
+    _title = "Destripe"
+    _good_for = "Light-sheet shadows and FIB-SEM curtains, at any angle. It then denoises."
+    _parts = ("specimen", "stripes")
+
+    def _given(self, name: str = "weight") -> float:
+        """NaN for what is left to be measured on each frame."""
+        is_open = name not in self._weights and getattr(self, name) is None
+        return nan if is_open else super()._given(name)
+
+    def _fitted(self, frames: Iterable[Frame]) -> Self:
+        numbers = (self.angle, self.length, self.stripe_weight, self.dark)
+        if None not in numbers and "auto" not in (self.stripes, self.plane):
+            return self
+        plane, planes, direction = self._oriented(first_frames(frames))
+        angle = direction.angle if self.angle is None else self.angle
+        multiply = self.stripes == "multiplicative" or (
+            self.stripes == "auto" and self.dark is not None
+        )
+        dark, length, weight = self.dark, self.length, self.stripe_weight
+        if planes:
+            lines = Lines(planes, angle)
+            if dark is None and self.stripes != "additive":
+                dark, grow = lines.dark(length or lines.length(None))
+                multiply |= grow
+            length = length or lines.length(dark if multiply else None)
+            if weight is None and (
+                self.angle is not None or (direction.score > SURE_SCORE and lines.are_striped())
+            ):
+                weight = lines.strength(dark if multiply else None)
+        return replace(
+            self,
+            angle=angle,
+            length=length or SMALLEST_SIDE,
+            stripe_weight=weight or 0.0,
+            dark=dark if multiply and dark is not None else self.dark or 0.0,
+            stripes="multiplicative" if multiply else "additive",
+            plane=plane,
+        )
+
+    def _oriented(self, frames: list[Frame]) -> tuple[str, list[Frame], Direction]:
+        """The plane of the stripes, samples of it, and their direction unless that is given."""
+        is_open = self.angle is None and any(len(frame.shape) == 3 for frame in frames)
+        found = []
+        for name in [self.plane] if self.plane != "auto" else _PLANES if is_open else _PLANES[:1]:
+            planes = sample_planes(frames, _PLANES.index(name))
+            direction = find_direction(planes) if planes and self.angle is None else Direction(0, 0)
+            found.append((name, planes, direction))
+            if direction.score > SURE_SCORE:  # Stripes along an axis lie in two planes alike.
+                break
+        return max(found, key=lambda candidate: candidate[2].score)
+
+    def _obstacle_to_tiling(self) -> str | None:
+        return "a stripe is measured along its whole length (name Z as T to take plane after plane)"
+
+    def _bytes_per_pixel(self, ndim: int) -> int:
+        return super()._bytes_per_pixel(ndim) + 12
+
+    def _without_stripes(self, frame: Frame, settings: Settings) -> vsnr.Removal:
+        normal = _PLANES.index(self.plane) if len(frame.shape) == 3 else 0
+        dark = self.dark if self.stripes == "multiplicative" else None
+        angle, length, weight = map(self._given, ("angle", "length", "stripe_weight"))
+        stripes = vsnr.Stripes(angle, length, weight, dark)
+        removal = vsnr.remove(with_axis_first(frame, normal), stripes, settings)
+        return removal._replace(image=np.moveaxis(removal.image, 1, normal + 1))
+
+    def _solve(
+        self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None
+    ) -> Solution:
+        removal = self._fitted([frame])._without_stripes(frame, settings.part(0, _SHARE_OF_TIME))
+        even = frame.with_data(np.ascontiguousarray(removal.image))
+        solution = super()._solve(even, noise, settings.part(_SHARE_OF_TIME, 1))
+        stripes = frame.filled().data - even.data
+        solution.components = dict(zip(self._parts, (solution.image, stripes), strict=True))
+        solution.converged &= removal.converged
+        solution.iterations += removal.iterations
+        return solution

@@ -1,0 +1,208 @@
+"""Separates stripes from a specimen, after VSNR (Fehrenbach, Weiss and Lorenzo 2012).
+
+As there, the stripes ``s`` are stationary Gaussian noise that is drawn out in one direction, and
+the specimen ``g - s`` has sparse gradients. The energy is
+
+    ½ κ Σ log(ε² + G * (∇⊥(g - s))²)  +  ½ ⟨s, C⁻¹ s⟩
+
+``∇⊥`` is each difference across the stripes, and ``G`` a small blur. The logarithm, where VSNR has
+total variation, lets the flattest parts of a line decide its stripe. ``C`` is white across the
+stripes, and Matérn of order 1 along them, which lets real stripes start and wander a little.
+``g`` is the image, or its logarithm if the stripes multiply.
+
+Stripes vary slowly along their length, so they are solved for on cells and not on pixels.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from .._frame import Frame, rms
+from .._settings import Settings
+from .shear import Shear
+
+_HALF_CORRELATION = 1.26  # Where x K₁(x), the Matérn correlation of order 1, is one half.
+_CELLS_PER_LENGTH = 12
+_CELL_SIZES = (2, 8)  # Longer cells would hide the flat gaps between the parts of a specimen.
+_EVIDENCE = 0.35
+"""κ. Neighbouring differences are far from independent, so each counts as a part of one."""
+_NEIGHBOURHOOD = 1.5  # The σ of G, in pixels.
+_FLOOR = 0.15  # ε, in median differences, so that no chance run of equal cells rules a line.
+_DARKEST = 0.02  # Of the mean light. Below it a logarithm holds only noise.
+_DEEPEST = 2.0  # The largest RMS of a shadow's logarithm, which keeps its inverse finite.
+_FAINTEST = 1e-6  # Of the image's range. Float32 resolves no fainter stripes.
+_STEPS = 6  # Of conjugate gradients, between two updates of the weights.
+
+
+class Stripes(NamedTuple):
+    """What stripes are like. The fields are those of `Destripe`; ``dark`` is None if they add."""
+
+    angle: float
+    length: float
+    weight: float
+    dark: float | None
+
+
+def linearised(
+    cells: np.ndarray, coverage: np.ndarray, dark: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cells in which stripes add, and how far each can be trusted, from 0 to 1."""
+    trust = np.broadcast_to(coverage**4, cells.shape)  # The rest of a cell is mirrored data.
+    if dark is None:
+        return cells, trust
+    light = cells - np.float32(dark)
+    least = max(_DARKEST * float(np.average(np.abs(light), weights=trust + 1e-9)), 1e-20)
+    return np.log(np.maximum(light, least)), trust * np.clip(light / least - 1, 0, 1)
+
+
+def between(trust: np.ndarray, axis: int) -> np.ndarray:
+    """The trust in each difference along an axis."""
+    along = np.moveaxis(trust, axis, 0)
+    return np.moveaxis(np.minimum(along[1:], along[:-1]), 0, axis)
+
+
+def precision(misfit: np.ndarray, trust: np.ndarray, floor: float, cell: float) -> np.ndarray:
+    """One over the local variance of ``misfit``, times the trust."""
+    widths = (_NEIGHBOURHOOD, _NEIGHBOURHOOD / cell)
+
+    def blurred(values: np.ndarray) -> np.ndarray:
+        return ndimage.gaussian_filter(values, widths, axes=(-2, -1), truncate=2.5)
+
+    return trust * blurred(trust / (floor**2 + blurred(trust * misfit * misfit)))
+
+
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.sum(first * second, dtype=np.float64))
+
+
+class _Iteration:
+    """Iteratively reweighted least squares, on cells in units of the stripes' RMS."""
+
+    def __init__(self, cells: np.ndarray, trust: np.ndarray, cell: float, length: float) -> None:
+        self._cell = cell
+        self._axes = [axis for axis in range(1, cells.ndim - 1) if cells.shape[axis] > 1]
+        self._slopes = [np.diff(cells, axis=axis) for axis in self._axes]
+        self._trusts = [between(trust, axis) for axis in self._axes]
+        waves = (2 * np.sin(np.pi / 2 * np.arange(n, dtype=np.float32) / n) for n in cells.shape)
+        self._squared_waves = np.meshgrid(*(w * w for w in waves), indexing="ij", sparse=True)
+        scale = min(
+            length / _HALF_CORRELATION / cell, 10.0 * cells.shape[-1]
+        )  # As good as endless.
+        self._prior = (1 + scale**2 * self._squared_waves[-1]) ** 1.5 / (np.pi * scale * _EVIDENCE)
+        # At first the specimen is whatever changes along a line faster than stripes can.
+        self._misfits = [
+            s - ndimage.uniform_filter1d(s, int(1.5 * scale) | 3) for s in self._slopes
+        ]
+        self._floors = [
+            max(_FLOOR * float(np.median(np.abs(misfit[trust > 0]))), 1e-3) if trust.any() else 1.0
+            for misfit, trust in zip(self._misfits, self._trusts, strict=True)
+        ]
+        self.stripes = np.zeros_like(cells)
+
+    def _force(self, weights: list[np.ndarray], slopes: list[np.ndarray]) -> np.ndarray:
+        """``∇⊥ᵀ(weights × slopes)``."""
+        force = np.zeros_like(self.stripes)
+        for axis, weight, slope in zip(self._axes, weights, slopes, strict=True):
+            flow, target = np.moveaxis(weight * slope, axis, 0), np.moveaxis(force, axis, 0)
+            target[1:] += flow
+            target[:-1] -= flow
+        return force
+
+    def advance(self) -> float:
+        """Update the weights and then the stripes. Returns how far those moved, relatively."""
+        parts = zip(self._misfits, self._trusts, self._floors, strict=True)
+        weights = [precision(*part, self._cell) for part in parts]
+        stiffness = self._prior + sum(
+            np.float32(weight.mean(dtype=float)) * self._squared_waves[axis]
+            for axis, weight in zip(self._axes, weights, strict=True)
+        )
+
+        # The unknowns are cosine coefficients along the lines, in which the prior is diagonal.
+        def hessian(coefficients: np.ndarray) -> np.ndarray:
+            stripes = fft.idct(coefficients, norm="ortho")
+            force = self._force(weights, [np.diff(stripes, axis=axis) for axis in self._axes])
+            return fft.dct(force, norm="ortho") + self._prior * coefficients
+
+        def precondition(residual: np.ndarray) -> np.ndarray:
+            return fft.idctn(fft.dctn(residual, axes=self._axes) / stiffness, axes=self._axes)
+
+        now = fft.dct(self.stripes, norm="ortho")
+        residual = fft.dct(self._force(weights, self._slopes), norm="ortho") - hessian(now)
+        change = fft.idct(_conjugate_gradients(hessian, residual, precondition), norm="ortho")
+        self.stripes += change
+        self._misfits = [
+            slope - np.diff(self.stripes, axis=axis)
+            for axis, slope in zip(self._axes, self._slopes, strict=True)
+        ]
+        return rms(change) / max(rms(self.stripes), 1e-3)
+
+
+def _conjugate_gradients(
+    matrix: Callable[[np.ndarray], np.ndarray],
+    residual: np.ndarray,
+    precondition: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    solution, direction, before = np.zeros_like(residual), np.zeros_like(residual), 1.0
+    for _ in range(_STEPS):
+        descent = precondition(residual)
+        power = _dot(residual, descent)
+        if power < 1e-12:
+            break
+        direction = descent + power / before * direction
+        response = matrix(direction)
+        step = power / _dot(direction, response)
+        solution += step * direction
+        residual -= step * response
+        before = power
+    return solution
+
+
+class Removal(NamedTuple):
+    image: np.ndarray
+    converged: bool
+    iterations: int
+
+
+def remove(frame: Frame, stripes: Stripes, settings: Settings) -> Removal:
+    """The frame's data without the stripes in its last two axes. Each plane keeps its light."""
+    data = frame.filled().data
+    span = float(np.ptp(data))
+    if (
+        len(frame.shape) < 2
+        or min(frame.shape[-2:]) < 2
+        or not 0 < _FAINTEST * span < stripes.weight
+    ):
+        return Removal(data, True, 0)
+    stripes = stripes._replace(weight=min(stripes.weight, span / _FAINTEST))
+    cell = int(np.clip(stripes.length / _CELLS_PER_LENGTH, *_CELL_SIZES))
+    shear = Shear(frame.shape, frame.spacing, stripes.angle, cell)
+    valid = np.ones(frame.shape[-2:], bool) if frame.valid is None else frame.valid
+    # In the stripes' own units, so that float32 serves whatever the image's are.
+    light = data - (data.mean(dtype=float) if stripes.dark is None else stripes.dark)
+    light = light.astype(data.dtype, copy=False)
+    unit = stripes.weight if stripes.dark is None else float(np.abs(light).mean(dtype=float)) or 1.0
+    amplitude = stripes.weight if stripes.dark is None else min(stripes.weight / unit, _DEEPEST)
+    cells = shear.cells((light / unit).astype(np.float32, copy=False))
+    cells, trust = linearised(cells, shear.coverage(valid), None if stripes.dark is None else 0)
+    if stripes.dark is not None:
+        cells /= amplitude
+    iteration, done, moved = _Iteration(cells, trust, shear.cell, stripes.length), 0, np.inf
+    while moved > settings.tol and done < settings.max_iter:
+        settings.progress(done / (done + 3))
+        moved, done = iteration.advance(), done + 1
+    field = shear.pixels(iteration.stripes).astype(data.dtype, copy=False)
+    field *= amplitude
+
+    def total(values: np.ndarray) -> np.ndarray:
+        sums = np.sum(values * valid, axis=(-2, -1), keepdims=True, dtype=float)
+        return sums.astype(data.dtype)
+
+    if stripes.dark is None:
+        removed, share = field, np.ones((), data.dtype)
+    else:
+        removed = -light * np.expm1(-field)
+        share = np.abs(light - removed)
+    removed -= share * (total(removed) / np.maximum(total(share), np.finfo(data.dtype).tiny))
+    return Removal(data - removed, moved <= settings.tol, done)
