@@ -1,0 +1,1 @@
+"""Denoising along time and channels: local PCA of blocks that follow the specimen."""
