@@ -33,7 +33,8 @@ def with_axis_first(frame: Frame, axis: int) -> Frame:
     return Frame(np.moveaxis(frame.data, axis + 1, 1), spacing, valid)
 
 
-def _planes(frame: Frame, normal: int) -> list[Frame]:
+def planes_of(frame: Frame, normal: int) -> list[Frame]:
+    """Views of the planes across the axis ``normal`` of a volume, or an image itself."""
     if len(frame.shape) < 3:
         return [frame] if len(frame.shape) == 2 else []
     stack = with_axis_first(frame, normal)
@@ -45,7 +46,7 @@ def _planes(frame: Frame, normal: int) -> list[Frame]:
 
 def sample_planes(frames: list[Frame], normal: int) -> list[Frame]:
     """Boxes of one shape, spread over the planes across the axis ``normal``. None is constant."""
-    planes = [plane for frame in frames for plane in _planes(frame, normal)]
+    planes = [plane for frame in frames for plane in planes_of(frame, normal)]
     if not planes or min(planes[0].shape) < SMALLEST_SIDE:
         return []
     shape = planes[0].shape
