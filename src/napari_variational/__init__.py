@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from . import metrics, wavelets
 from ._api import choose_recipe, denoise, denoise_lazy, estimate_noise, weight_curve
+from ._batch.account import Outcome
+from ._batch.function import denoise_files
 from ._models.base import Model
 from ._models.bregman import BregmanTV
 from ._models.curvature import TotalCurvature
@@ -37,6 +39,7 @@ __all__ = [
     "InfConv",
     "Model",
     "Noise",
+    "Outcome",
     "Recipe",
     "Result",
     "TVHessian",
@@ -49,6 +52,7 @@ __all__ = [
     "add_denoised",
     "choose_recipe",
     "denoise",
+    "denoise_files",
     "denoise_lazy",
     "estimate_noise",
     "metrics",

@@ -10,30 +10,11 @@ import pydicom
 import pytest
 import tifffile
 import zarr
+from files.makers import MODEL, denoise, pixels, read
 from PIL import Image
-from scenes import noisy, scene
 
 import napari_variational as nv
-from napari_variational._batch.inputs import find
 from napari_variational._cli.main import main
-from napari_variational._files import dataset
-
-MODEL = nv.TV(15)
-
-
-def pixels(shape, kind=np.uint16):
-    return noisy(scene(shape)).clip(0, 255).astype(kind)
-
-
-def denoise(source, target, *options):
-    return main(
-        ["denoise", str(source), "-o", str(target), "--model", "tv", "--weight", "15", *options]
-    )
-
-
-def read(path):
-    (found,) = find([path])[0].read()
-    return found
 
 
 def check(path, array, axes, spacing=None, order=None):
@@ -44,12 +25,6 @@ def check(path, array, axes, spacing=None, order=None):
     )
     assert nv.Recipe.load(path).models == (MODEL,) * len(expected.recipe.models)
     assert nv.Recipe.load(path).spacing == pytest.approx(expected.recipe.spacing)
-
-
-@pytest.fixture(params=["at once", "in parts"])
-def reading(request, monkeypatch):
-    if request.param == "in parts":
-        monkeypatch.setattr(dataset, "READ_AT_ONCE", 0)
 
 
 @pytest.fixture
@@ -113,7 +88,7 @@ def test_ome_units_are_brought_to_one(tmp_path):
     units = {"PhysicalSizeXUnit": "nm", "PhysicalSizeYUnit": "nm"}
     tifffile.imwrite(tmp_path / "in.ome.tif", array, metadata={"axes": "CZYX", **sizes, **units})
     assert denoise(tmp_path / "in.ome.tif", tmp_path / "out.tif") == 0
-    check(tmp_path / "out.tif", array, "CZYX", (4, 1, 1))
+    check(tmp_path / "out.tif", array, "CZYX", (4, 1, 1), (1, 0, 2, 3))
 
 
 @pytest.mark.parametrize(("planar", "axes"), [("contig", "YXS"), ("separate", "SYX")])

@@ -1,1 +1,1 @@
-"""Denoises files into files, for the command and for the batch widget."""
+"""Denoises files into files, for the command, `denoise_files` and the batch widget."""

@@ -1,131 +1,115 @@
-"""Finds the images that files and folders hold, and opens them."""
+"""Finds what files and folders hold: the images, and everything that is left out."""
 
-import hashlib
+import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-from .._files import dicom, format_of, is_store, suffix_of
-from .._files.dataset import UNKNOWN, Dataset, completed
-from .._pipeline.layout import SPATIAL, checked_axes, checked_spacing, default_axes
+from .._files import FORMAT_NAMES, is_store, planes, suffix_of
+from .._files.dataset import NotAnImage
+from .._files.opening import FileSet, file_sets, with_stacks
+from .._files.stores import outermost
 
-_LARGEST_DIGESTED = 1 << 28
 
-
-@dataclass(frozen=True)
-class Input:
-    """One file or store, or the files of a DICOM series."""
-
-    paths: tuple[Path, ...]
+@dataclass(frozen=True, kw_only=True)
+class Input(FileSet):
     name: Path
     """Where its result goes within an output folder, without the ending."""
+    is_optional: bool = False
+    """Whether it was found in a folder, and so may be left out if it is no image."""
 
-    def __str__(self) -> str:
-        more = f" and {len(self.paths) - 1} more slices" if len(self.paths) > 1 else ""
-        return f"{self.paths[0]}{more}"
-
-    def read(self) -> list[Dataset]:
-        path = self.paths[0]
-        if not path.exists():
-            raise FileNotFoundError("there is no such file or folder. Check the name.")
-        if len(self.paths) > 1:
-            return [dicom.read_series(self.paths)]
-        reader = format_of(path) or (dicom if path.is_file() and dicom.is_dicom(path) else None)
-        if reader is None:
-            what = "the folder holds no image" if path.is_dir() else "its format is unknown"
-            raise ValueError(f"{what}. Give TIFF, OME-Zarr, NIfTI, DICOM, PNG or JPEG.")
-        return reader.read(path.absolute())
-
-    def fingerprint(self) -> bytes:
-        """A digest of the content, or where that is too much to read, of its sizes and times."""
-        found = (sorted(path.rglob("*")) if path.is_dir() else [path] for path in self.paths)
-        files = [file for group in found for file in group if file.is_file()]
-        stats = [file.stat() for file in files]
-        if sum(stat.st_size for stat in stats) > _LARGEST_DIGESTED:
-            return repr([(stat.st_size, stat.st_mtime_ns) for stat in stats]).encode()
-        digests = []
-        for file in files:
-            with open(file, "rb") as opened:
-                digests.append(hashlib.file_digest(opened, "sha256").digest())
-        return b"".join(digests)
+    @property
+    def is_left_out(self) -> bool:
+        return self.is_optional and isinstance(self.fault, NotAnImage)
 
 
-def _is_dicom(path: Path) -> bool:
+def _walk(
+    folder: Path, root: Path, output: Path | None, seen: set[Path]
+) -> Iterator[tuple[Path, Exception | None]]:
+    """Each file and store at any depth, with the reason if it is not to be opened."""
     try:
-        return path.is_file() and format_of(path) in (None, dicom) and dicom.is_dicom(path)
-    except OSError:
-        return False
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        yield folder, error
+        return
+    for path in paths:
+        real = Path(os.path.realpath(path))
+        if path.name.startswith("."):
+            if not path.name.endswith(".partial"):  # A draft of ours.
+                yield path, NotAnImage("it is hidden.")
+        elif real == output:
+            yield path, NotAnImage("it is the output.")
+        elif not os.path.exists(path) and not suffix_of(path):
+            yield path, NotAnImage("it is a link to nothing.")
+        elif not os.path.isdir(path) or is_store(path):
+            yield path, None
+        elif real in seen or (
+            path.is_symlink() and (real.is_relative_to(root) or root.is_relative_to(real))
+        ):
+            yield path, NotAnImage(f"it leads to {real}, whose images would be done twice.")
+        else:
+            seen.add(real)
+            yield from _walk(path, root, output, seen)
 
 
-def _walk(folder: Path, skip: Path | None) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or path.resolve() == skip:
-            continue
-        if path.is_dir() and not is_store(path):
-            yield from () if path.is_symlink() else _walk(path, skip)
-        elif suffix_of(path) or _is_dicom(path):
-            yield path
+def _stem(name: Path) -> Path:
+    return name.parent / name.name[: len(name.name) - len(suffix_of(name))]
 
 
-def find(paths: Sequence[Path], skip: Path | None = None) -> list[Input]:
-    """The images in ``paths``, and in their folders at any depth except the folder ``skip``."""
-    names: dict[Path, Path] = {}
-    for given in paths:
-        is_folder = given.is_dir() and not is_store(given)
-        inside = list(_walk(given, skip and skip.resolve())) if is_folder else []
-        for path in inside or [given]:
-            name = (
-                path.relative_to(given)
-                if inside
-                else Path(path.resolve().name if is_folder else path.name)
-            )
-            names.setdefault(path, name.parent / name.name[: len(name.name) - len(suffix_of(path))])
-    slices = [path for path in names if _is_dicom(path)]
-    groups = [[path] for path in names.keys() - slices] + dicom.series(slices)
-    volumes = [group[0].parent for group in groups if len(group) > 1]
-
-    def name_of(group: list[Path]) -> Path:
-        name, folder = names[group[0]], group[0].parent
-        if len(group) == 1 or volumes.count(folder) > 1:
-            return name
-        return name.parent if name.parent.name else Path(folder.resolve().name)
-
-    order = {path: place for place, path in enumerate(names)}
-    return [
-        Input(tuple(group), name_of(group)) for group in sorted(groups, key=lambda g: order[g[0]])
-    ]
+def _own_name(path: Path) -> Path:
+    """A given path's name. That of a well or a field starts with its plate's."""
+    if not is_store(path) or suffix_of(path):
+        return _stem(Path(path.name))
+    real = path.resolve()
+    store = outermost(real)
+    return Path("_".join([_stem(Path(store.name)).name, *real.relative_to(store).parts]))
 
 
-def labelled(
-    dataset: Dataset, axes: str | None, spacing: Sequence[float] | None, likely: str | None = None
-) -> tuple[Dataset, str | None]:
-    """The dataset with every axis named, and a remark if that took a guess.
+def find(paths: Sequence[Path], skip: Path | None = None, ndim: int | None = None) -> list[Input]:
+    """Everything in ``paths`` and their folders but ``skip``: the images, then what is left out.
 
-    The user's ``axes`` and ``spacing`` come first, then the file's, then the ``likely`` axes.
+    Numbered files with fewer axes than ``ndim`` are the planes of a stack.
     """
-    remark = None
-    if axes is None and UNKNOWN in dataset.axes:
-        guess = likely if likely and len(likely) == len(dataset.axes) else _guess(dataset)
-        unnamed = " and ".join(
-            str(n) for a, n in zip(dataset.axes, dataset.shape, strict=True) if a == UNKNOWN
-        )
-        if len(dataset.axes) > 2 and guess != likely:
-            remark = (
-                f"the file does not say whether its axis of {unnamed} is depth, time or channels. "
-                f"It is taken as {guess}; name the axes (--axes) if that is wrong."
-            )
-        axes = guess
-    dataset = replace(dataset, axes=checked_axes(axes or dataset.axes, len(dataset.shape)))
-    if spacing is not None:
-        checked_spacing(spacing, dataset.axes)
-        letters = [letter for letter in dataset.axes if letter in SPATIAL]
-        dataset = replace(
-            dataset, steps=dataset.steps | dict(zip(letters, map(float, spacing), strict=True))
-        )
-    return dataset, remark
+    names: dict[Path, Path] = {}
+    faults: dict[Path, Exception] = {}
+    contents: dict[Path, list[Path]] = {}
+    for given in paths:
+        if not given.is_dir() or is_store(given):
+            names.setdefault(given, _own_name(given))
+            continue
+        contents[given] = []
+        for path, fault in _walk(given, given.resolve(), skip and skip.resolve(), set()):
+            contents[given].append(path)
+            names.setdefault(path, _stem(path.relative_to(given)))
+            faults |= {path: fault} if fault else {}
+    sets = file_sets([path for path in names if path not in faults])
+    sets = with_stacks(sets, ndim) if ndim else sets
+    sets += [FileSet((path,), fault=fault) for path, fault in faults.items()]
+    volumes = Counter(its.paths[0].parent for its in sets if its.kind != "file" and its.paths[1:])
 
+    def name_of(its: FileSet) -> Path:
+        name, folder = names[its.paths[0]], its.paths[0].parent
+        if its.kind == "file" or len(its.paths) == 1:
+            return name
+        if volumes[folder] == 1:
+            return name.parent if name.parent.name else Path(folder.resolve().name)
+        return name.with_name((its.kind == "planes" and planes.stem_of(its.paths)) or name.name)
 
-def _guess(dataset: Dataset) -> str:
-    if set(dataset.axes) == {UNKNOWN}:
-        return default_axes(dataset.shape)
-    return completed(dataset.axes, default_axes((2,) * min(len(dataset.axes.strip("S")), 5)))
+    given_paths = set(paths)
+    inputs = [
+        Input(
+            its.paths,
+            its.kind,
+            its.fault,
+            name=name_of(its),
+            is_optional=its.paths[0] not in given_paths,
+        )
+        for its in sets
+    ]
+    used = {path for its in inputs if not its.is_left_out for path in its.paths}
+    for folder, inside in contents.items():
+        if used.isdisjoint(inside):
+            fault = ValueError(f"the folder holds no image. Give {FORMAT_NAMES}.")
+            inputs.append(Input((folder,), fault=fault, name=Path(folder.resolve().name)))
+    return sorted(inputs, key=lambda its: its.is_left_out)

@@ -3,46 +3,41 @@
 import hashlib
 import json
 import os
-import shutil
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from math import prod
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from dask.utils import format_bytes
-
-from .._atomic import whole_or_nothing
-from .._files import WRITABLE, format_of, is_store, suffix_of
-from .._files.dataset import Dataset
-from .._files.stores import beyond_one_image
-from .._pipeline.plan import Progress, Request, open_source, settings_for
+from .. import _checks
+from .._atomic import Drafts
+from .._files import handles, planes, saving, suffix_of
+from .._files.dataset import Dataset, NotAnImage, library
+from .._pipeline.plan import Progress, Request, as_model, open_source, settings_for
 from .._pipeline.recipe import RUN_KEY, Recipe
 from .._pipeline.run import float_type, output_type
 from .._tiling import blocks, cluster, notices
 from .._tiling.tiles import memory_budget
-from .inputs import Input, find, labelled
-
-FORMATS = {
-    "tiff": ".tif",
-    "ome-tiff": ".ome.tif",
-    "zarr": ".ome.zarr",
-    "nifti": ".nii.gz",
-    "png": ".png",
-}
+from .account import Outcome, explain
+from .inputs import Input, find
+from .labels import labelled
+from .outputs import FORMATS, Outputs, check_room, is_one_file, labels_of, run_of
 
 
 class Cancelled(BaseException):
     """Raised by a progress callback. Unlike an error in one file, it ends the whole batch."""
 
 
-class Outcome(NamedTuple):
-    source: Input
-    status: str
-    """``"done"``, ``"skipped"`` or ``"failed"``."""
-    message: str
-    remarks: Sequence[str] = ()
+@dataclass(frozen=True)
+class _Shared:
+    """What the inputs of one run share."""
+
+    outputs: Outputs
+    client: Any
+    notify: Callable[[str], object]
+    drafts: Drafts = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,182 +51,216 @@ class Batch:
     format: str | None = None
     residual: bool = False
     overwrite: bool = False
-    memory: str | None = None
+    memory: int | str | None = None
     workers: int | None = None
-    client: Any = None
-    notify: Callable[[str], object] = print
+    scheduler: str | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Batch":
+        """From the command's options or a function's arguments, which are named as the fields are.
+
+        So a new field of `Request`, or of this class, needs only its flag and its keyword.
+        """
+
+        def picked(kind: Any) -> dict[str, Any]:
+            return {item.name: options[item.name] for item in fields(kind) if item.name in options}
+
+        return cls(request=Request(**picked(Request)), **picked(cls))
 
     def inputs(self, paths: Sequence[Path]) -> list[Input]:
-        """The images to work on. Raises if the batch as a whole cannot run."""
+        """The images to work on, then what is left out. Raises if the whole batch cannot run."""
         self.request.check()
         memory_budget(self.memory)
         settings_for(self.workers, None)
-        found = find(paths, skip=self.output)
-        if suffix_of(self.output) and suffix_of(self.output) not in WRITABLE:
-            raise ValueError(
-                f"{self.output}: that format is read only. Write {', '.join(FORMATS.values())}."
-            )
-        if suffix_of(self.output) and len(found) > 1:
-            raise ValueError(
-                f"There are {len(found)} images, and the output is one file. Give a folder."
-            )
-        if self.output.is_file() and not suffix_of(self.output):
+        _checks.choice("format", self.format or "tiff", FORMATS)
+        _checks.flag("residual", self.residual)
+        _checks.flag("overwrite", self.overwrite)
+        if is_one_file(self.output):
+            saving.check_format(self.output)
+        elif self.output.is_file():
             raise ValueError(f"{self.output} is a file. Give a folder, or an image's name.")
+        try:
+            found = find(paths, self.output, len(self.axes or ""))
+        finally:
+            handles.close_all()
+        images = [its.paths[0] for its in found if not its.is_left_out]
+        if is_one_file(self.output) and len(images) > 1:
+            are_planes = [len(images)] == [len(group) for group in planes.sequences(images)]
+            raise ValueError(
+                f"There are {len(images)} images, and the output is one file. Give a folder."
+                + " To stack them instead, name the stack's axes, such as --axes ZYX." * are_planes
+            )
         return found
 
-    def run(
-        self, inputs: Sequence[Input], progress: Callable[[Input], Progress | None]
-    ) -> Iterator[Outcome]:
-        """Work through ``inputs``. A failure is an outcome, and the others still run."""
-        sources = [path.resolve() for source in inputs for path in source.paths]
-        claimed: dict[str, Input] = {}
-        for source in inputs:
-            remarks: list[str] = []
-            try:
-                datasets = source.read()
-                for number, dataset in enumerate(datasets):
-                    paths = self._paths(source, f"_series{number + 1}" * (len(datasets) > 1))
-                    for path in paths:
-                        _protect(path, sources)
-                        if path.is_dir() and (more := beyond_one_image(path)):
-                            raise FileExistsError(
-                                f"{path} holds more than one image, such as {more}, and is never "
-                                "replaced. Choose another output, or remove it yourself."
-                            )
-                        if (other := claimed.setdefault(str(path).lower(), source)) is not source:
-                            raise ValueError(
-                                f"its result, {path}, would replace that of {other}. Rename one."
-                            )
-                    yield self._one(source, dataset, paths, progress(source), remarks)
-            except Exception as error:
-                yield Outcome(source, "failed", explain(error), remarks)
+    @contextmanager
+    def _client(self) -> Iterator[Any]:
+        if not self.scheduler:
+            yield None
+            return
+        distributed = library("distributed", "--scheduler")
+        with distributed.Client(self.scheduler, timeout=15, set_as_default=False) as client:
+            yield client
 
-    def _paths(self, source: Input, series: str) -> list[Path]:
-        """The result's path, and the residual's if that is wanted."""
-        if suffix := suffix_of(self.output):
-            stem = self.output.with_name(self.output.name[: -len(suffix)])
-            ending = self.output.name[-len(suffix) :]
-        else:
-            stem, own = self.output / source.name, suffix_of(source.paths[0])
-            kept = source.paths[0].name[-len(own) :] if own in WRITABLE else ".tif"
-            ending = FORMATS[self.format] if self.format else kept
-        paths = [stem.with_name(f"{stem.name}{series}{ending}")]
-        if self.residual:  # It has fractions and both signs, which PNG cannot hold.
-            ending = ".tif" if ending.lower() == ".png" else ending
-            paths.append(stem.with_name(f"{stem.name}{series}_residual{ending}"))
-        return paths
+    def run(
+        self,
+        inputs: Sequence[Input],
+        progress: Callable[[Input, float], object],
+        notify: Callable[[str], object],
+    ) -> Iterator[tuple[Input, Outcome]]:
+        """Work through ``inputs``. A failure is an outcome, and the others still run.
+
+        ``progress`` is given the input at work and the fraction of the batch that is done.
+        ``notify`` is given what cannot wait for an outcome.
+        """
+        count = max(sum(not its.is_left_out for its in inputs), 1)
+        with self._client() as client:
+            outputs = Outputs(self.output, self.format, self.residual, inputs)
+            shared = _Shared(outputs, client, notify)
+            for number, source in enumerate(inputs):
+
+                def report(fraction: float, source: Input = source, number: int = number) -> None:
+                    progress(source, min((number + fraction) / count, 1))
+
+                try:
+                    if not source.is_left_out:
+                        report(0)
+                    for outcome in self._each_image(source, shared, report):
+                        yield source, outcome
+                finally:
+                    handles.close_all()
+
+    def _each_image(self, source: Input, shared: _Shared, progress: Progress) -> Iterator[Outcome]:
+        try:
+            with notices.collected() as on_opening:
+                datasets = source.read()
+        except Exception as error:
+            is_left_out = source.is_optional and isinstance(error, NotAnImage)
+            yield Outcome(source.paths, "left out" if is_left_out else "failed", explain(error))
+            return
+        fingerprint = cache(source.fingerprint)
+        for number, (dataset, label) in enumerate(zip(datasets, labels_of(datasets), strict=True)):
+
+            def report(fraction: float, number: int = number) -> None:
+                progress((number + fraction) / len(datasets))
+
+            remarks: list[str] = []
+            with notices.collected() as caught:
+                try:
+                    paths = shared.outputs.paths(source, label)
+                    outcome = self._one(
+                        source, dataset, paths, fingerprint(), shared, report, remarks
+                    )
+                except Exception as error:
+                    which = " ".join(
+                        filter(None, (label[1:], dataset.name and f"({dataset.name})"))
+                    )
+                    outcome = Outcome(
+                        source.paths, "failed", f"{which}: " * bool(label) + explain(error)
+                    )
+            if outcome.status != "skipped":
+                remarks += map(str, on_opening + caught)
+            yield replace(outcome, warnings=tuple(dict.fromkeys(remarks)))
+
+    def _request_for(self, dataset: Dataset, path: Path) -> Request:
+        """The batch's request, as it applies to one image and its output."""
+        if suffix_of(path) == ".png" and self.request.dtype is None:
+            return replace(self.request, dtype="same")
+        return self.request
+
+    def _digest(self, fingerprint: bytes, request: Request) -> str:
+        """Of an input and the options, however those were spelled."""
+        if isinstance(request.model, str):
+            request = replace(request, model=as_model(request.model))
+        request = replace(request, strength=float(request.strength))
+        spacing = None if self.spacing is None else list(_checks.numbers("spacing", self.spacing))
+        options = repr((request, self.axes, spacing)).encode()
+        return hashlib.sha256(fingerprint + options).hexdigest()[:32]
 
     def _one(
         self,
         source: Input,
         dataset: Dataset,
         paths: list[Path],
-        progress: Progress | None,
+        fingerprint: bytes,
+        shared: _Shared,
+        progress: Progress,
         remarks: list[str],
     ) -> Outcome:
-        request = self.request
-        if suffix_of(paths[0]) == ".png" and request.dtype is None:
-            request = replace(request, dtype="same")
-        run = hashlib.sha256(
-            source.fingerprint() + repr((request, self.axes, self.spacing)).encode()
-        ).hexdigest()[:32]
-        existing = [path for path in paths if os.path.lexists(path) and not self.overwrite]
-        for path in existing:
-            if _run_of(path) != run:
+        request = self._request_for(dataset, paths[0])
+        run = self._digest(fingerprint, request)
+        wanted = {}
+        for kind, path in zip(blocks.KINDS, paths, strict=False):
+            if not self.overwrite and os.path.lexists(path) and run_of(path) == run:
+                continue
+            saving.check_replaceable(path)
+            if not self.overwrite and os.path.lexists(path):
                 raise FileExistsError(
                     f"{path} exists, and is not from this input with these settings. "
                     "Choose another output, or replace it with --overwrite."
                 )
-        if existing == paths:
-            return Outcome(source, "skipped", f"{paths[0]} is already finished")
-        recipe = request.model if isinstance(request.model, Recipe) else None
-        dataset, remark = labelled(
-            dataset, self.axes, self.spacing, recipe.axes if recipe else None
-        )
-        remarks += [remark] if remark else []
+            wanted[kind] = path
+        if not wanted:
+            return Outcome(source.paths, "skipped", f"{paths[0]} is already finished", tuple(paths))
+        likely = request.model.axes if isinstance(request.model, Recipe) else None
+        dataset = labelled(dataset.loaded(), self.axes, self.spacing, likely)
+        remarks += dataset.remarks
+        recipe = self._write(dataset, request, run, wanted, shared, progress, remarks)
+        noises = "; ".join(str(noise) for noise in recipe.noises if noise)
+        message = f"{paths[0]} ({dataset.axes}{', ' * bool(noises)}{noises})"
+        return Outcome(source.paths, "done", message, tuple(paths))
+
+    def _write(
+        self,
+        dataset: Dataset,
+        request: Request,
+        run: str,
+        paths: Mapping[str, Path],
+        shared: _Shared,
+        progress: Progress,
+        remarks: list[str],
+    ) -> Recipe:
+        """Denoise one image into a file for each of the kinds in ``paths``."""
+        spacing = self.spacing
         # A file without a calibration takes the recipe's spacing.
-        spacing: list[float] | None = dataset.spacing(dataset.axes)
-        if self.spacing is None and not dataset.unit and set(spacing or ()) == {1}:
-            spacing = None
+        if spacing is None and (dataset.unit or set(dataset.spacing(dataset.axes)) != {1}):
+            spacing = dataset.spacing(dataset.axes)
         image = open_source(dataset.array, request.model, dataset.axes, spacing, None)
         settings, share = settings_for(self.workers, progress), request.share_of_time(image)
-        wanted = {
-            kind: path
-            for kind, path in zip(blocks.KINDS, paths, strict=False)
-            if path not in existing
-        }
-        _check_room(
-            wanted[next(iter(wanted))],
-            prod(dataset.shape)
-            * len(wanted)
-            * (image.array.dtype.itemsize if request.dtype else 4),
+        first, itemsize = (
+            next(iter(paths.values())),
+            image.array.dtype.itemsize if request.dtype else 4,
         )
+        check_room(first, prod(dataset.shape) * len(paths) * itemsize)
         recipe = request.recipe(image, settings.part(0, share))
-        budget = cluster.task_budget(self.memory, self.client)
+        budget = cluster.task_budget(self.memory, shared.client)
         job = blocks.Job.of(image, recipe, budget, settings.part(share, share))
         note = json.dumps({**json.loads(recipe.to_json()), RUN_KEY: run}, indent=2)
         types = {
             "image": output_type(image.array.dtype, recipe),
             "residual": float_type(image.array.dtype),
         }
-        with ExitStack() as stack, notices.collected() as caught:
-            targets = {}
-            for kind, path in wanted.items():
-                draft = stack.enter_context(whole_or_nothing(path, overwrite=self.overwrite))
-                targets[kind] = stack.enter_context(
-                    format_of(path).create(draft, dataset, types[kind], note, job.cores)
+        first.parent.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            targets = {
+                kind: stack.enter_context(
+                    saving.writing(
+                        path,
+                        dataset,
+                        types[kind],
+                        note,
+                        job.cores,
+                        overwrite=self.overwrite,
+                        drafts=shared.drafts,
+                    )
                 )
-            if self.client is None:
+                for kind, path in paths.items()
+            }
+            if shared.client is None:
                 job.write(image, targets, settings.part(share, 1))
             else:
                 cluster.write(
-                    self.client, job, image, targets, settings.part(share, 1), self.notify
+                    shared.client, job, image, targets, settings.part(share, 1), shared.notify
                 )
-        remarks += dict.fromkeys(str(warning) for warning in caught)
-        noises = "; ".join(str(noise) for noise in recipe.noises if noise)
-        return Outcome(
-            source, "done", f"{paths[0]} ({dataset.axes}{', ' * bool(noises)}{noises})", remarks
-        )
-
-
-def _protect(path: Path, sources: Sequence[Path]) -> None:
-    target, exists = path.resolve(), path.exists()
-    for source in sources:
-        is_same = exists and source.exists() and path.samefile(source)
-        is_inside = source in target.parents and source.is_dir() and suffix_of(source)
-        if is_same or is_inside or target in source.parents:
-            raise ValueError(
-                f"writing {path} would change the input {source}. Choose another output."
-            )
-
-
-def _check_room(path: Path, size: int) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    free = shutil.disk_usage(path.parent).free
-    if size > free * (4 if is_store(path) else 1):  # A store is compressed.
-        raise OSError(
-            f"the result needs {format_bytes(size)}, and {path.parent} has {format_bytes(free)} "
-            "free. Make room, or choose another disk."
-        )
-
-
-def _run_of(path: Path) -> str | None:
-    try:
-        return json.loads(format_of(path).note(path))[RUN_KEY]
-    except Exception:  # Whatever it is, it is not a finished result.
-        return None
-
-
-def explain(error: Exception) -> str:
-    """An error as a sentence. Those that a file's own library raises get a cause and a remedy."""
-    trace = error.__traceback__
-    while trace and trace.tb_next:
-        trace = trace.tb_next
-    is_ours = trace is not None and trace.tb_frame.f_globals.get("__name__", "").startswith(
-        "napari_variational"
-    )
-    if getattr(error, "errno", None) or (
-        is_ours and isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError)
-    ):
-        return str(error)
-    return f"it cannot be read ({type(error).__name__}: {error}). Check that it is not damaged."
+        for kind, path in paths.items():
+            remarks += saving.losses(path, dataset, types[kind])
+        return recipe

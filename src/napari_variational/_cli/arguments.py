@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._batch.run import FORMATS
+from .._batch.outputs import FORMATS
+from .._files import FORMAT_NAMES
 from .._models import MODELS
 from .._noise.description import KINDS
 from .._noise.estimate import METHODS
@@ -63,17 +64,20 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="a TIFF, OME-Zarr, NIfTI, DICOM, PNG or JPEG file, or a folder of them",
+        help=f"a {FORMAT_NAMES} file, or a folder of them",
     )
     group = parser.add_argument_group("geometry (by default, from each file)")
-    group.add_argument("--axes", help="a letter of T, C, Z, Y, X, S for each axis, such as TZYX")
+    group.add_argument(
+        "--axes",
+        help="a letter of T, C, Z, Y, X, S for each axis, such as TZYX; stacks numbered planes",
+    )
     group.add_argument(
         "--spacing",
         nargs="+",
         type=_numbers,
         action=_Joined,
         metavar="STEP",
-        help="the pixel size along each Z, Y, X axis, such as 2,0.5,0.5",
+        help="the spacing to smooth with along each Z, Y, X axis, such as 2,0.5,0.5",
     )
 
 

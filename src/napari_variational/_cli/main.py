@@ -8,19 +8,20 @@ import sys
 import textwrap
 import threading
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
 from tqdm import tqdm
 
 from .._api import estimate_noise
-from .._batch.inputs import Input, find, labelled
-from .._batch.run import Batch, explain
-from .._files.dataset import library
+from .._batch.account import explain
+from .._batch.inputs import Input, find
+from .._batch.labels import labelled
+from .._batch.outputs import labels_of
+from .._batch.run import Batch
+from .._files.handles import close_all
 from .._models import MODELS
-from .._pipeline.plan import Progress, Request
 from . import arguments
 
 
@@ -29,80 +30,71 @@ def _complain(text: str) -> None:
 
 
 def _denoise(options: argparse.Namespace) -> int:
-    names = [item.name for item in fields(Request) if item.name != "model"]
-    request = Request(
-        model=arguments.chosen_model(options), **{name: getattr(options, name) for name in names}
-    )
-    connection: Any = nullcontext()
-    if options.scheduler:
-        connection = library("distributed", "--scheduler").Client(
-            options.scheduler, timeout=15, set_as_default=False
-        )
-    with connection as client:
-        passed = [
-            item.name for item in fields(Batch) if item.name not in ("request", "client", "notify")
-        ]
-        batch = Batch(
-            request=request,
-            client=client,
-            notify=_complain,
-            **{name: getattr(options, name) for name in passed},
-        )
-        inputs = batch.inputs(options.inputs)
-        counts: Counter[str] = Counter()
-        layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-        pause = 0.1 if sys.stderr.isatty() else 10  # A log file should not fill with bars.
-        with tqdm(
-            total=len(inputs),
-            bar_format=layout,
-            mininterval=pause,
-            leave=False,
-            disable=options.quiet,
-        ) as bar:
+    batch = Batch.of(vars(options) | {"model": arguments.chosen_model(options)})
+    inputs = batch.inputs(options.inputs)
+    numbers = {its.paths[0]: n for n, its in enumerate(inputs, 1) if not its.is_left_out}
+    counts: Counter[str] = Counter()
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    pause = 0.1 if sys.stderr.isatty() else 10  # A log file should not fill with bars.
+    with tqdm(
+        total=1, bar_format=layout, mininterval=pause, leave=False, disable=options.quiet
+    ) as bar:
 
-            def progress(source: Input) -> Progress:
-                start = inputs.index(source)
-                bar.set_description(
-                    f"{start + 1}/{len(inputs)} {source.paths[0].name}", refresh=False
-                )
-                return lambda fraction: bar.update(max(start + 0.9999 * fraction - bar.n, 0))
+        def progress(source: Input, fraction: float) -> None:
+            path = source.paths[0]
+            bar.set_description(f"{numbers[path]}/{len(numbers)} {path.name}", refresh=False)
+            bar.update(max(0.9999 * fraction - bar.n, 0))
 
-            for outcome in batch.run(inputs, progress):
-                counts[outcome.status] += 1
-                for remark in outcome.remarks:
-                    _complain(f"warning: {outcome.source}: {remark}")
-                if outcome.status == "failed":
-                    _complain(f"error: {outcome.source}: {outcome.message}")
-                elif not options.quiet:
-                    tqdm.write(f"{outcome.status}: {outcome.message}")
+        for source, outcome in batch.run(inputs, progress, _complain):
+            counts[outcome.status] += 1
+            for remark in outcome.warnings:
+                _complain(f"warning: {source}: {remark}")
+            if outcome.status == "failed":
+                _complain(f"error: {source}: {outcome.message}")
+            elif outcome.status == "left out":
+                _complain(f"left out: {source}: {outcome.message}")
+            elif not options.quiet:
+                tqdm.write(f"{outcome.status}: {outcome.message}")
     if counts.total() > 1 and not options.quiet:
         print(", ".join(f"{count} {status}" for status, count in counts.items()))
     return int("failed" in counts)
 
 
+def _noises(source: Input, options: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """A report for each channel of each image, printed as it comes unless JSON is asked for."""
+    datasets = source.read()
+    for found, label in zip(datasets, labels_of(datasets), strict=True):
+        dataset = labelled(found.loaded(), options.axes, options.spacing)
+        for remark in dataset.remarks:
+            _complain(f"warning: {source}: {remark}")
+        noise = estimate_noise(
+            dataset.array,
+            options.kind,
+            axes=dataset.axes,
+            spacing=options.spacing or dataset.spacing(dataset.axes),
+            method=options.method,
+        )
+        title = f"{source}{label.replace('_', ', ', 1)}"
+        for channel, its in enumerate(noise if isinstance(noise, list) else [noise]):
+            place = {"file": str(source.paths[0]), "axes": dataset.axes, "channel": channel}
+            yield place | ({"image": label[1:]} if label else {}) | asdict(its)
+            if not options.json:
+                print(f"{title}{f', channel {channel}' * isinstance(noise, list)}: {its}")
+
+
 def _estimate(options: argparse.Namespace) -> int:
-    reports, status = [], 0
-    for source in find(options.inputs):
+    reports: list[dict[str, Any]] = []
+    status = 0
+    for source in find(options.inputs, ndim=len(options.axes or "")):
         try:
-            for found in source.read():
-                dataset, remark = labelled(found, options.axes, options.spacing)
-                if remark:
-                    _complain(f"warning: {source}: {remark}")
-                noise = estimate_noise(
-                    dataset.array,
-                    options.kind,
-                    axes=dataset.axes,
-                    spacing=dataset.spacing(dataset.axes),
-                    method=options.method,
-                )
-                for channel, its in enumerate(noise if isinstance(noise, list) else [noise]):
-                    place = {"file": str(source.paths[0]), "axes": dataset.axes, "channel": channel}
-                    reports.append(place | asdict(its))
-                    if not options.json:
-                        print(f"{source}{f', channel {channel}' * isinstance(noise, list)}: {its}")
+            reports.extend(_noises(source, options))
         except Exception as error:
-            _complain(f"error: {source}: {explain(error)}")
-            status = 1
+            _complain(
+                f"{'left out' if source.is_left_out else 'error'}: {source}: {explain(error)}"
+            )
+            status |= not source.is_left_out
+        finally:
+            close_all()
     if options.json:
         print(json.dumps(reports, indent=2))
     return status

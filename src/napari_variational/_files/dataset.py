@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
 from math import prod
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from dask.utils import format_bytes
+
+from .lazy import Deferred, Window, taken
 
 NOTE_KEY = "napari-variational"
 """Under which name an output file holds its recipe, where the format lets us choose."""
@@ -20,71 +23,93 @@ LARGEST_IMAGE = 1 << 44
 LARGEST_RATIO = 5000
 READ_AT_ONCE = 1 << 26
 
-METRES = {
-    "nanometer": 1e-9,
-    "micrometer": 1e-6,
-    "millimeter": 1e-3,
-    "centimeter": 1e-2,
-    "meter": 1.0,
-    "inch": 0.0254,
-    "angstrom": 1e-10,
-}
-SYMBOLS = {
-    "nanometer": "nm",
-    "micrometer": "µm",
-    "millimeter": "mm",
-    "centimeter": "cm",
-    "meter": "m",
-    "inch": "in",
-    "angstrom": "Å",
-}
-SECONDS = {
-    "ms": 1e-3,
-    "msec": 1e-3,
-    "millisecond": 1e-3,
-    "usec": 1e-6,
-    "µs": 1e-6,
-    "microsecond": 1e-6,
-    "min": 60.0,
-    "minute": 60.0,
-    "h": 3600.0,
-    "hour": 3600.0,
-}
-
-_ALIASES = {symbol.lower(): name for name, symbol in SYMBOLS.items()}
-_ALIASES |= dict.fromkeys(("um", "μm", "micron", "\\u00b5m"), "micrometer")
+CUT_SHORT = "It is damaged or cut short; copy or export it again."
 
 
-def length_unit(text: object) -> str | None:
-    """A unit of length under OME-Zarr's name for it, or None for pixels and unknown units."""
-    name = str(text).strip().lower().replace("metre", "meter").removesuffix("s")
-    return name if name in METRES else _ALIASES.get(name)
+class NotAnImage(ValueError):
+    """A file that is sound, but of no use here. In a folder it is left out, and is no failure."""
 
 
 @dataclass(frozen=True)
 class Dataset:
+    """What every reader gives and every writer takes. What a file does not state is left empty."""
+
     array: Any
     axes: str
     """A letter of TCZYXS for each axis, or `UNKNOWN` where the file does not say."""
     steps: dict[str, float] = field(default_factory=dict)
     """The distance between pixels along Z, Y and X in ``unit``, and along T in seconds."""
     unit: str | None = None
+    """A key of `units.METRES`."""
     channel_names: tuple[str, ...] = ()
     origin: dict[str, float] = field(default_factory=dict)
+    """Where the first pixel lies, in the units of ``steps``. Empty if the image is turned."""
+    _: KW_ONLY
     affine: np.ndarray | None = None
     """From (X, Y, Z) indices to the patient's right, front and top, in ``unit``."""
     nifti_header: Any = None
+    value_unit: str | None = None
+    min_is_white: bool = False
+    modality: str | None = None
+    """DICOM's code, such as MR, CT or US."""
+    component: str | None = None
+    """Of a complex signal: magnitude, phase, real or imaginary."""
+    name: str = ""
+    """What the file calls this image."""
+    address: str = ""
+    """Its path within a container that has such paths, as a plate has A/1/0."""
+    remarks: tuple[str, ...] = ()
+    """What the user should know of how the file was read."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.array.shape)
 
+    @property
+    def is_mr_magnitude(self) -> bool:
+        return (self.modality, self.component) == ("MR", "magnitude")
+
     def size(self, letter: str) -> int:
         return self.shape[self.axes.index(letter)] if letter in self.axes else 1
 
     def spacing(self, axes: str) -> list[float]:
-        """The spacing along the spatial ones of ``axes``. A missing step is taken to be X's."""
+        """To smooth with, along the spatial ones of ``axes``. X's stands in for a missing step."""
         return [self.steps.get(a, self.steps.get("X", 1.0)) for a in axes if a in "ZYX"]
+
+    def remarking(self, *remarks: str) -> Dataset:
+        return replace(self, remarks=(*self.remarks, *remarks))
+
+    def with_channels(self, names: Sequence[object]) -> Dataset:
+        """With these names, if there is one for each channel and not all are blank."""
+        fits = "C" in self.axes and len(names) == self.size("C") and any(names)
+        return replace(self, channel_names=tuple(str(n or "") for n in names) if fits else ())
+
+    def scenes(self, axes: Sequence[int]) -> list[Dataset]:
+        """An image for each index along those axes, such as a stage's positions."""
+        if not axes:
+            return [self]
+        kept = "".join(letter for axis, letter in enumerate(self.axes) if axis not in axes)
+        return [
+            replace(self, array=taken(self.array, dict(zip(axes, index, strict=True))), axes=kept)
+            for index in np.ndindex(*(self.shape[axis] for axis in axes))
+        ]
+
+    def loaded(self) -> Dataset:
+        """With the pixels in memory if they are few, which is quicker than reading in parts."""
+        return replace(self, array=np.asarray(self.array)) if is_small(self.array) else self
+
+
+def is_small(array: Any) -> bool:
+    return prod(array.shape) * array.dtype.itemsize <= READ_AT_ONCE
+
+
+def _refuse(reason: str, window: Window) -> NoReturn:
+    raise ValueError(reason)
+
+
+def unreadable(reason: str, name: str = "") -> Dataset:
+    """An image whose pixels raise, so that the file's others keep their numbers and can be read."""
+    return Dataset(Deferred((1, 1), np.dtype(np.uint8), partial(_refuse, reason)), "YX", name=name)
 
 
 def completed(axes: str, usual: str) -> str:
@@ -93,32 +118,12 @@ def completed(axes: str, usual: str) -> str:
     return "".join(a if a != UNKNOWN else free.pop() if free else "T" for a in axes[::-1])[::-1]
 
 
-def positive(steps: dict[str, Any]) -> dict[str, float]:
-    """The steps that a header really gives."""
-    numbers = {letter: abs(float(step)) for letter, step in steps.items() if step is not None}
-    return {letter: step for letter, step in numbers.items() if 0 < step < np.inf}
-
-
-@dataclass(frozen=True)
-class Deferred:
-    """An array that opens its file for each read, and so can be sent to other processes."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    read: Callable[[tuple], np.ndarray]
-    chunks = None
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    def __getitem__(self, index: tuple) -> np.ndarray:
-        return self.read(index)
-
-
-def small_or_deferred(shape: Sequence[int], dtype: Any, read: Callable[[tuple], np.ndarray]) -> Any:
-    array = Deferred(tuple(shape), np.dtype(dtype), read)
-    return read(()) if prod(shape) * array.dtype.itemsize <= READ_AT_ONCE else array
+def origin_of(affine: np.ndarray) -> dict[str, float]:
+    """An affine's translation if it only scales and shifts. Else no origin can stand for it."""
+    scales = np.diag(affine)[:3]
+    if (scales > 0).all() and np.allclose(affine[:3, :3] / scales, np.eye(3), atol=1e-5):
+        return dict(zip("XYZ", affine[:3, 3].tolist(), strict=True))
+    return {}
 
 
 def check_size(
@@ -129,7 +134,7 @@ def check_size(
     if claimed > LARGEST_IMAGE:
         reason = f"the limit is {format_bytes(LARGEST_IMAGE)}"
     elif stored is not None and not compressed and claimed > stored:
-        reason = f"the file holds only {format_bytes(stored)}"
+        reason = f"the file holds only {format_bytes(max(stored, 0))}"
     elif stored is not None and claimed > max(LARGEST_RATIO * stored, READ_AT_ONCE):
         reason = f"the limit is {LARGEST_RATIO} times the file's {format_bytes(stored)}"
     else:
@@ -140,9 +145,18 @@ def check_size(
     )
 
 
-def library(name: str, purpose: str) -> ModuleType:
+def missing_files(paths: Sequence[object]) -> str:
+    """Why a set of files that lacks ``paths`` is refused."""
+    more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
+    return f"it is one of a set of files that lacks {paths[0]}{more}. Put the whole set together."
+
+
+def library(name: str, purpose: str, package: str | None = None) -> ModuleType:
     """An optional library, or an error that says how to install it."""
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise ImportError(f"{purpose} needs {name}. Install it with: pip install {name}") from None
+        package = package or name
+        raise ImportError(
+            f"{purpose} needs {package}. Install it with: pip install {package}"
+        ) from None

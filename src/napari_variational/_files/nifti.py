@@ -1,57 +1,75 @@
-"""NIfTI, whose arrays run X, Y, Z, T."""
+"""NIfTI and Analyze, whose arrays run X, Y, Z, T."""
 
 import gzip
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .dataset import (
-    METRES,
-    NOTE_KEY,
-    SECONDS,
-    Dataset,
-    check_size,
-    length_unit,
-    library,
-    positive,
-    small_or_deferred,
-)
-from .targets import Raw, Reordered, Target, order_for
+from . import WRITABLE, suffix_of
+from .dataset import NOTE_KEY, Dataset, NotAnImage, library, missing_files, origin_of
+from .lazy import rescaled, turned
+from .losses import of_polarity, of_unknown_steps
+from .raw import mapped
+from .targets import Arrangement, Raw, Reordered, Target, holding
+from .units import METRES, with_interval, with_lengths
 
 _AXES = "XYZTC"
 _COMMENT = 6  # The code of a text extension.
 
 
-def _pixels(path: Path, dtype: np.dtype, window: tuple) -> np.ndarray:
-    return np.asarray(library("nibabel", "Reading NIfTI").load(path).dataobj[window], dtype)
+def _load(path: Path) -> Any:
+    nibabel = library("nibabel", "Reading NIfTI")
+    try:
+        return nibabel.load(path)
+    except nibabel.filebasedimages.ImageFileError:
+        if suffix_of(path) in WRITABLE:
+            raise
+        raise NotAnImage("it is not one of an Analyze or NIfTI pair of .hdr and .img.") from None
+
+
+def members(path: Path) -> list[Path]:
+    if suffix_of(path) in WRITABLE:
+        return [path]
+    return [Path(holder.filename) for holder in _load(path).file_map.values()]
 
 
 def read(path: Path) -> list[Dataset]:
     """The image, with its scaling applied."""
-    image = library("nibabel", "Reading NIfTI").load(path)
-    stored, header = image.get_data_dtype(), image.header
-    if len(image.shape) > len(_AXES) or stored.names:
-        raise ValueError(
-            f"it has {len(image.shape)} axes of type {stored}. Convert it to real "
-            "pixels in five axes at most."
-        )
-    check_size(image.shape, stored, path.stat().st_size, path.suffix.lower() == ".gz")
-    is_scaled = (image.dataobj.slope, image.dataobj.inter) != (1, 0)
-    dtype = np.result_type(stored, np.float32) if is_scaled else stored.newbyteorder("=")
-    space, time = header.get_xyzt_units()
-    steps = positive(dict(zip("XYZT", header.get_zooms(), strict=False)))
-    if "T" in steps:
-        steps["T"] *= SECONDS.get(time, 1)
-    array = small_or_deferred(image.shape, dtype, partial(_pixels, path, dtype))
-    axes = _AXES[: len(image.shape)]
-    return [
-        Dataset(array, axes, steps, length_unit(space), affine=image.affine, nifti_header=header)
-    ]
+    image = _load(path)
+    if not hasattr(image, "affine"):
+        raise NotAnImage("it is a CIFTI file, whose values lie on surfaces and not on a grid.")
+    header, proxy, shape = image.header, image.dataobj, image.shape
+    stored, pixels = image.get_data_dtype(), Path(image.file_map["image"].filename)
+    if len(shape) > len(_AXES):
+        raise ValueError(f"it has {len(shape)} axes. Split it into images of five at most.")
+    if not pixels.is_file():
+        raise ValueError(missing_files([pixels]))
+    samples = (len(stored.names),) if stored.names else ()  # Red, green, blue and perhaps alpha.
+    array = mapped(pixels, proxy.offset, shape[::-1] + samples, stored[0] if samples else stored)
+    array = turned(array, [*reversed(range(len(shape))), *[len(shape)] * len(samples)])
+    if (proxy.slope, proxy.inter) != (1, 0) and not samples and stored.kind != "c":
+        array = rescaled(array, float(proxy.slope), float(proxy.inter))
+    dataset = Dataset(array, _AXES[: len(shape)] + "S" * len(samples))
+    is_nifti = "qform_code" in header
+    space, time = header.get_xyzt_units() if is_nifti else (_analyze_unit(header), None)
+    # The header's numbers have 32 bits, and are meant as their shortest decimals.
+    zooms = dict(zip("XYZT", (float(str(zoom)) for zoom in header.get_zooms()), strict=False))
+    dataset = with_lengths(dataset, {a: (zooms.get(a), space) for a in "XYZ"})
+    dataset = with_interval(dataset, zooms.get("T"), time)
+    if is_nifti and not samples:
+        dataset = replace(dataset, nifti_header=header)
+    if is_nifti and not (header["qform_code"] or header["sform_code"]):
+        return [dataset]  # It states no place, and nibabel's affine for that is a convention.
+    return [replace(dataset, affine=image.affine, origin=origin_of(image.affine))]
+
+
+def _analyze_unit(header: Any) -> str:
+    return header["vox_units"].item().decode("latin-1").strip("\0. ")
 
 
 def _is_ours(extension: Any) -> bool:
@@ -59,49 +77,71 @@ def _is_ours(extension: Any) -> bool:
 
 
 def note(path: Path) -> str | None:
-    extensions = library("nibabel", "Reading NIfTI").load(path).header.extensions
+    extensions = _load(path).header.extensions
     return next((e.get_content().decode() for e in extensions if _is_ours(e)), None)
 
 
-def _new_header(nibabel: Any, like: Dataset, shape: list[int]) -> Any:
+def _new_header(nibabel: Any, like: Dataset, shape: tuple[int, ...]) -> Any:
     header = (nibabel.Nifti1Header if max(shape) < 1 << 15 else nibabel.Nifti2Header)()
     header.set_data_shape(shape)
     # NIfTI knows three units of length only.
     name, metres = ("micron", 1e-6) if METRES.get(like.unit or "", 1) < 1e-4 else ("mm", 1e-3)
-    affine = np.diag([*like.spacing("XYZ"), 1.0])
+    affine = np.diag([*(like.steps.get(letter, np.nan) for letter in "XYZ"), 1.0])
     affine[:3, 3] = [like.origin.get(letter, 0.0) for letter in "XYZ"]
     affine = affine if like.affine is None else like.affine.copy()
     affine[:3] *= METRES[like.unit] / metres if like.unit else 1
+    affine[np.isnan(affine)] = 1
     header.set_sform(affine, "scanner")
-    header.set_qform(affine, "scanner")
+    # A qform cannot shear, so for a tilted gantry it would contradict the sform.
+    directions = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    is_square = np.allclose(directions.T @ directions, np.eye(3), atol=1e-3)
+    header.set_qform(affine, "scanner" if is_square else "unknown")
     header["pixdim"][4] = like.steps.get("T", 1.0)
     header.set_xyzt_units(name if like.unit else None, "sec" if "T" in like.steps else None)
     return header
+
+
+def _lent_header(nibabel: Any, like: Dataset) -> Any:
+    """The source's own header, for a single file even if the source is a pair."""
+    is_second = like.nifti_header["sizeof_hdr"] == nibabel.Nifti2Header.sizeof_hdr
+    kind = nibabel.Nifti2Header if is_second else nibabel.Nifti1Header
+    header = kind(
+        like.nifti_header.binaryblock, extensions=like.nifti_header.extensions, check=False
+    )
+    header["magic"] = kind.single_magic
+    return header
+
+
+def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
+    yield from of_polarity(like, "NIfTI")
+    if like.nifti_header is None:
+        yield from of_unknown_steps(like, "NIfTI")
 
 
 @contextmanager
 def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) -> Iterator[Target]:
     """A NIfTI source lends its whole header, so that the result lies exactly on it."""
     nibabel = library("nibabel", "Writing NIfTI")
-    order = list[int | None](range(len(like.axes)))
-    if like.nifti_header is None:
-        order = order_for(like.axes, _AXES, "NIfTI")
-        while order[-1] is None:
-            order.pop()
-    shape = [1 if axis is None else like.shape[axis] for axis in order]
-    header = (
-        _new_header(nibabel, like, shape) if like.nifti_header is None else like.nifti_header.copy()
-    )
-    header.set_data_dtype(np.float32 if dtype == np.float16 else dtype.newbyteorder("="))
+    arrangement = None
+    if like.nifti_header is not None and like.nifti_header.get_data_shape() == like.shape:
+        header = _lent_header(nibabel, like)
+    else:
+        last = max(_AXES.index(letter) for letter in like.axes.replace("S", "C"))
+        arrangement = Arrangement.of(like, _AXES[last::-1], "NIfTI")
+        header = _new_header(nibabel, like, arrangement.shape[::-1])
+    header.set_data_dtype(holding(dtype))
     header.set_slope_inter(1, 0)
     header.extensions[:] = [e for e in header.extensions if not _is_ours(e)]
-    header.extensions.append(nibabel.nifti1.Nifti1Extension(_COMMENT, text.encode()))
+    if text:
+        header.extensions.append(nibabel.nifti1.Nifti1Extension(_COMMENT, text.encode()))
     header.set_data_offset(0)  # Makes nibabel place the data right after the extensions.
     plain = path.with_name("plain.nii") if path.suffix.lower() == ".gz" else path
     with open(plain, "wb") as file:
         header.write_to(file)
-    raw = Raw(plain, header.get_data_offset(), tuple(shape[::-1]), header.get_data_dtype())
-    yield Reordered(raw, order[::-1])
+    raw = Raw(
+        plain, header.get_data_offset(), header.get_data_shape()[::-1], header.get_data_dtype()
+    )
+    yield arrangement.over(raw) if arrangement else Reordered(raw, range(len(like.axes))[::-1])
     if plain != path:
         with open(plain, "rb") as source, gzip.GzipFile(path, "wb", 1, mtime=0) as packed:
             shutil.copyfileobj(source, packed)

@@ -3,86 +3,98 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .dataset import (
-    METRES,
-    NOTE_KEY,
-    SECONDS,
-    UNKNOWN,
-    Dataset,
-    check_size,
-    length_unit,
-    library,
-    positive,
-)
-from .stores import guarded
-from .targets import Reordered, Target, order_for
+from .dataset import NOTE_KEY, UNKNOWN, Dataset, check_size, library
+from .losses import of_orientation, of_polarity, of_unknown_steps
+from .stores import guarded, images_in, is_array, ome_attributes
+from .targets import Arrangement, Target
+from .units import seconds_in, with_interval, with_lengths
 
 _COLOURS = ("FF00FF", "00FF00", "00FFFF", "FFFF00", "FF0000", "0000FF")
+_ROLES = {"time": "T", "channel": "C"} | {letter.lower(): letter for letter in "TCZYX"}
 
 
 def read(path: Path) -> list[Dataset]:
-    """The full resolution of each image in the store."""
-    zarr = library("zarr", "Reading OME-Zarr")
-    root = zarr.open(str(path), mode="r")
-    if isinstance(root, zarr.Array):
-        check_size(root.shape, root.dtype, None)
-        return [Dataset(guarded(root), UNKNOWN * root.ndim)]
-    groups = [root] if _ome(root).get("multiscales") else [g for _, g in sorted(root.groups())]
-    datasets = [_dataset(group) for group in groups if _ome(group).get("multiscales")]
+    """The full resolution of each image in a store, a plate or a well."""
+    datasets = []
+    has_wells = bool(ome_attributes(path).keys() & {"plate", "well"})
+    for folder in images_in(path):
+        address = "/".join(folder.relative_to(path).parts)
+        dataset = _plain(folder) if is_array(folder) else _image(folder)
+        # Images side by side are numbered as any file's series are.
+        datasets.append(replace(dataset, address=address * (has_wells or "/" in address)))
     if not datasets:
         raise ValueError(
-            "it has no OME multiscales image. For a plate, give the folder of one well."
+            "it holds no zarr array or OME-Zarr image. Check that it was copied whole."
         )
     return datasets
 
 
-def _ome(group: Any) -> dict[str, Any]:
-    return dict(group.attrs.get("ome", group.attrs))
-
-
-def _dataset(group: Any) -> Dataset:
-    image = _ome(group)["multiscales"][0]
-    array = group[image["datasets"][0]["path"]]
+def _array(folder: Path) -> Any:
+    if not is_array(folder):
+        raise ValueError(f"its pixels, {folder}, are missing. Copy the store again.")
+    array = library("zarr", "Reading OME-Zarr").open_array(str(folder), mode="r")
     check_size(array.shape, array.dtype, None)
+    return array
+
+
+def _plain(folder: Path) -> Dataset:
+    array = _array(folder)
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+    axes = "".join(_ROLES.get(str(name).lower(), UNKNOWN) for name in names or [""] * array.ndim)
+    return Dataset(guarded(array), axes)
+
+
+def _image(folder: Path) -> Dataset:
+    attributes = ome_attributes(folder)
+    image = attributes["multiscales"][0]
+    array = _array(folder / image["datasets"][0]["path"])
     axes = [
         a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx"[-array.ndim :])
     ]
-    by_type = {"time": "T", "channel": "C"}
-    named = {letter.lower(): letter for letter in "TCZYX"}
     letters = "".join(
-        by_type.get(a.get("type", "")) or named.get(a["name"].lower(), UNKNOWN) for a in axes
+        _ROLES.get(a.get("type", "")) or _ROLES.get(a["name"].lower(), UNKNOWN) for a in axes
     )
+    dataset = Dataset(guarded(array), letters, name=image.get("name") or "")
     scale, shift = np.ones(array.ndim), np.zeros(array.ndim)
     for holder in (image["datasets"][0], image):
         for step in holder.get("coordinateTransformations", []):
+            if not step.keys() & {"scale", "translation"} and step.get("type") != "identity":
+                dataset = dataset.remarking(f"its transformation {step} is not kept.")
             stretch = np.array(step.get("scale", 1))
             scale, shift = scale * stretch, shift * stretch + step.get("translation", 0)
-    unit = length_unit(axes[-1].get("unit"))
-    for i, axis in enumerate(axes):
-        its = length_unit(axis.get("unit"))
-        factor = (
-            METRES[its] / METRES[unit] if its and unit else SECONDS.get(axis.get("unit", ""), 1)
-        )
-        scale[i], shift[i] = scale[i] * factor, shift[i] * factor
-    timed = any(a.get("type") == "time" and a.get("unit") for a in axes)
-    steps = {a: step for a, step in zip(letters, scale, strict=True) if a in "ZYX" + "T" * timed}
-    names = [
-        channel.get("label", "") for channel in _ome(group).get("omero", {}).get("channels", [])
-    ]
-    origin = {a: float(at) for a, at in zip(letters, shift, strict=True) if at}
-    return Dataset(
-        guarded(array), letters, positive(steps), unit, tuple(names) if any(names) else (), origin
-    )
+    steps, origin = {}, {}
+    for letter, axis, size, at in zip(letters, axes, scale, shift, strict=True):
+        unit = axis.get("unit")
+        if letter == "T":
+            dataset = with_interval(dataset, size, unit)
+            if at and (seconds := seconds_in(unit)):
+                dataset = replace(dataset, origin={"T": float(at) * seconds})
+        elif letter in "ZYX":
+            # A scale must be given, so 1 with no unit says nothing. Another has the unit of X.
+            unit = unit or (axes[-1].get("unit") if size != 1 else None)
+            steps[letter], origin[letter] = (size, unit), (at or None, unit)
+    if (scale < 0).any():
+        dataset = dataset.remarking("a negative scale mirrors it, which the result does not say.")
+    if (folder / "labels").is_dir():
+        dataset = dataset.remarking("its labels are not copied to the result.")
+    channels = attributes.get("omero", {}).get("channels", [])
+    return with_lengths(dataset, steps, origin).with_channels([c.get("label") for c in channels])
 
 
 def note(path: Path) -> str | None:
     document = library("zarr", "Reading OME-Zarr").open(str(path), mode="r").attrs.get(NOTE_KEY)
     return document and json.dumps(document)
+
+
+def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
+    for loss in (of_orientation, of_polarity, of_unknown_steps):
+        yield from loss(like, "OME-Zarr")
 
 
 def _chunk(core: int, size: int, largest: int) -> int:
@@ -94,52 +106,57 @@ def _chunk(core: int, size: int, largest: int) -> int:
     )
 
 
+def _multiscale(like: Dataset, letters: str) -> dict[str, Any]:
+    units = {a: "second" if a == "T" else like.unit for a in like.steps}
+    axes = [
+        {"name": a.lower(), "type": {"T": "time", "C": "channel"}.get(a, "space")}
+        | ({"unit": units[a]} if units.get(a) else {})
+        for a in letters
+    ]
+    transforms = [{"type": "scale", "scale": [like.steps.get(a, 1.0) for a in letters]}]
+    if any(shift := [like.origin.get(a, 0.0) for a in letters]):
+        transforms.append({"type": "translation", "translation": shift})
+    level = {"path": "0", "coordinateTransformations": transforms}
+    return {"version": "0.4", "axes": axes, "datasets": [level]}
+
+
 @contextmanager
 def create(
     path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Sequence[int]
 ) -> Iterator[Target]:
     zarr = library("zarr", "Writing OME-Zarr")
-    places = order_for(like.axes, "TCZYX", "OME-Zarr")
-    found = {letter: axis for letter, axis in zip("TCZYX", places, strict=True) if axis is not None}
+    # The specification asks for two axes of space at least.
+    letters = "".join(a for a in "TCZYX" if a in like.axes.replace("S", "C") + "YX")
+    arrangement = Arrangement.of(like, letters, "OME-Zarr")
+    sides = dict(zip(like.axes.replace("S", "C"), cores, strict=True))
+    largest = 128 if "Z" in letters else 1024
     group = zarr.open_group(str(path), mode="w", zarr_format=2)
-    largest = 128 if "Z" in found else 1024
     array = group.create_array(
         "0",
-        shape=[like.shape[axis] for axis in found.values()],
-        chunks=[_chunk(cores[axis], like.shape[axis], largest) for axis in found.values()],
-        dtype=dtype.newbyteorder("<"),
+        shape=arrangement.shape,
+        chunks=[
+            _chunk(sides.get(a, 1), size, largest)
+            for a, size in zip(letters, arrangement.shape, strict=True)
+        ],
+        dtype=dtype.newbyteorder("<").str,  # Zarr knows only one of numpy's two int64.
         compressors=library("numcodecs", "Writing OME-Zarr").Blosc("lz4", 5),
         chunk_key_encoding={"name": "v2", "separator": "/"},
         fill_value=0,
     )
-    units = {"T": "second" if "T" in like.steps else None, "C": None}
-    axes = [
-        {"name": a.lower(), "type": {"T": "time", "C": "channel"}.get(a, "space")}
-        | ({"unit": unit} if (unit := units.get(a, like.unit)) else {})
-        for a in found
-    ]
-    scale = [like.spacing(a)[0] if a in "ZYX" else like.steps.get(a, 1.0) for a in found]
-    transforms: list[dict[str, Any]] = [{"type": "scale", "scale": scale}]
-    if like.origin:
-        transforms.append(
-            {"type": "translation", "translation": [like.origin.get(a, 0.0) for a in found]}
-        )
-    level = {"path": "0", "coordinateTransformations": transforms}
-    attributes = {
-        "multiscales": [{"version": "0.4", "axes": axes, "datasets": [level]}],
-        NOTE_KEY: json.loads(text),
-    }
-    yield Reordered(array, list(found.values()))
-    if like.channel_names:
+    attributes: dict[str, Any] = {"multiscales": [_multiscale(like, letters)]}
+    attributes |= {NOTE_KEY: json.loads(text)} if text else {}
+    yield arrangement.over(array)
+    names = list(like.channel_names)
+    if arrangement.samples:
+        names = [f"{name} {colour}" for name in names for colour in "RGBA"[: arrangement.samples]]
+    if names:
         attributes["omero"] = {
-            "channels": [
-                _channel(array, list(found), *item) for item in enumerate(like.channel_names)
-            ]
+            "channels": [_channel(array, letters, *it) for it in enumerate(names)]
         }
     group.attrs.update(attributes)
 
 
-def _channel(array: Any, letters: list[str], index: int, name: str) -> dict[str, Any]:
+def _channel(array: Any, letters: str, index: int, name: str) -> dict[str, Any]:
     """A channel's name must come with a colour and a display range; that of the middle serves."""
     middle = tuple(
         index if a == "C" else slice(max(n // 2 - 512, 0), n // 2 + 512) if a in "YX" else n // 2

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import sys
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,36 @@ def ome_attributes(folder: Path) -> dict[str, Any]:
     """A group's OME metadata, which version 0.5 keeps under ``ome`` and 0.4 at the top."""
     found = _document(folder / "zarr.json").get("attributes") or _document(folder / ".zattrs")
     return found.get("ome", found)
+
+
+def _in_order(folder: Path) -> list[object]:
+    """Sorts numbers by their value, so that image 2 comes before image 10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", folder.name))]
+
+
+def images_in(folder: Path) -> Iterator[Path]:
+    """The images and plain arrays at or under a node. Raises if a listed one is missing."""
+    attributes = ome_attributes(folder)
+    if attributes.get("multiscales") or is_array(folder):
+        yield folder
+        return
+    entries = attributes.get("plate", {}).get("wells") or attributes.get("well", {}).get("images")
+    listed = [entry["path"] for entry in entries or ()]
+    listed = listed or ome_attributes(folder / "OME").get("series", [])
+    for name in listed:
+        if not (found := list(images_in(folder / name))):
+            raise ValueError(f"it lists {folder / name}, which is missing. Copy the store again.")
+        yield from found
+    if not listed and folder.is_dir():
+        for child in sorted(filter(is_node, folder.iterdir()), key=_in_order):
+            yield from images_in(child)
+
+
+def outermost(folder: Path) -> Path:
+    """The store that a well, a field or a level is part of."""
+    while folder != folder.parent and is_node(folder.parent):
+        folder = folder.parent
+    return folder
 
 
 def beyond_one_image(folder: Path) -> Path | None:

@@ -7,7 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-Window = tuple[slice, ...]
+from .dataset import Dataset
+from .lazy import Window
 
 
 class Target(Protocol):
@@ -52,9 +53,52 @@ class Reordered:
         self.target[place] = moved[tuple(None if a is None else slice(None) for a in self.order)]
 
 
-def order_for(axes: str, wanted: str, format_name: str) -> list[int | None]:
-    """Where each of the ``wanted`` axes is in ``axes``. Colour samples can stand as channels."""
-    letters = axes if "S" in wanted else axes.replace("S", "C")
-    if len(set(letters)) < len(letters):
-        raise ValueError(f"{format_name} has no room for the axes {axes}. Write a TIFF instead.")
-    return [letters.index(letter) if letter in letters else None for letter in wanted]
+@dataclass(frozen=True)
+class Merged:
+    """A target whose axis ``axis`` takes two of the image's: channels, and the samples of each."""
+
+    target: Any
+    axis: int
+    samples: int
+
+    def __setitem__(self, window: Window, block: np.ndarray) -> None:
+        before, after = slice(self.axis), slice(self.axis + 2, None)
+        count = block.shape[self.axis] * self.samples
+        start = (window[self.axis].start or 0) * self.samples
+        place = (*window[before], slice(start, start + count), *window[after])
+        self.target[place] = block.reshape(*block.shape[before], count, *block.shape[after])
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """How an image fits a format that has each of its axes once, and no colour samples."""
+
+    axes: str
+    shape: tuple[int, ...]
+    order: list[int | None]
+    samples: int
+    """How many of the format's channels one of the image's becomes, if it has both C and S."""
+
+    @classmethod
+    def of(cls, like: Dataset, wanted: str, format_name: str) -> "Arrangement":
+        """With the axes ``wanted``. Samples stand as channels."""
+        if len(set(like.axes)) < len(like.axes):
+            raise ValueError(
+                f"{format_name} has no room for the axes {like.axes}. Write a TIFF instead."
+            )
+        has_both = "C" in like.axes and "S" in like.axes
+        own = wanted.replace("C", "CS" if has_both else "S" if "S" in like.axes else "C")
+        order = [like.axes.index(a) if a in like.axes else None for a in own]
+        shape = tuple(like.size(a) * (like.size("S") if a == "C" else 1) for a in wanted)
+        return cls(wanted, shape, order, like.size("S") if has_both else 0)
+
+    def over(self, target: Any) -> Target:
+        """A target for the image's blocks, given one in the format's own axes."""
+        if self.samples:
+            target = Merged(target, self.axes.index("C"), self.samples)
+        return Reordered(target, self.order)
+
+
+def holding(dtype: np.dtype) -> np.dtype:
+    """The type in which ``dtype`` is stored: few programs read bits or half floats."""
+    return np.dtype({"bool": "uint8", "float16": "float32"}.get(dtype.name, dtype.name))

@@ -7,8 +7,10 @@ import napari.viewer
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit, PushButton, TextEdit
 from napari.utils import notifications
 
+from .._batch.account import Outcome
 from .._batch.inputs import Input
-from .._batch.run import FORMATS, Batch, Outcome
+from .._batch.outputs import FORMATS
+from .._batch.run import Batch
 from .._pipeline.plan import Progress, Request
 from .._pipeline.recipe import Recipe
 from . import controls
@@ -91,21 +93,21 @@ class BatchWidget(Panel):
 
         def work(progress: Progress) -> list[Outcome]:
             inputs = batch.inputs([source])
+            numbers = {its.paths[0]: n for n, its in enumerate(inputs, 1) if not its.is_left_out}
 
-            def progress_of(item: Input) -> Progress:
-                done = inputs.index(item)
-                self._message = f"{done + 1} of {len(inputs)}: {item.paths[0].name}"
-                return lambda fraction: progress((done + fraction) / len(inputs))
+            def report(item: Input, fraction: float) -> None:
+                self._message = f"{numbers[item.paths[0]]} of {len(numbers)}: {item.paths[0].name}"
+                progress(fraction)
 
-            return list(batch.run(inputs, progress_of))
+            return [outcome for _, outcome in batch.run(inputs, report, notifications.show_info)]
 
         self._runner.start(work, self._show)
 
     def _show(self, outcomes: list[Outcome]) -> None:
         lines = [
-            f"{outcome.status}: {outcome.source.paths[0].name}: {words}"
+            f"{outcome.status}: {outcome.inputs[0].name}: {words}"
             for outcome in outcomes
-            for words in (outcome.message, *outcome.remarks)
+            for words in (outcome.message, *outcome.warnings)
         ]
         self.log.value = "\n".join(lines)
         counts = Counter(outcome.status for outcome in outcomes)

@@ -1,0 +1,53 @@
+"""What became of each file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+Status = Literal["done", "skipped", "failed", "left out"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one image, or of one file that is none. `denoise_files` returns a list.
+
+    Attributes
+    ----------
+    inputs
+        All the files that it is read from: one, or a set such as a DICOM series.
+    status
+        ``"done"``; ``"skipped"``, since an earlier run finished it; ``"failed"``; or
+        ``"left out"``, for what is in a folder and is no image.
+    message
+        The output and its noise, or else the reason.
+    outputs
+        The result, and the residual if that was asked for. Empty unless done or skipped.
+    warnings
+        What was guessed, what the output has no room for, and the solver's warnings.
+    """
+
+    inputs: tuple[Path, ...]
+    status: Status
+    message: str
+    outputs: tuple[Path, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.status}: {self.inputs[0]}: {self.message}"
+
+
+def explain(error: Exception) -> str:
+    """An error as a sentence. Those that a file's own library raises get a cause and a remedy."""
+    trace = error.__traceback__
+    while trace and trace.tb_next:
+        trace = trace.tb_next
+    is_ours = trace is not None and trace.tb_frame.f_globals.get("__name__", "").startswith(
+        "napari_variational"
+    )
+    # Python's own errors arise in our code too, and are not sentences.
+    is_ours = is_ours and (str(error).endswith(".") or isinstance(error, ImportError | MemoryError))
+    if getattr(error, "errno", None) or (
+        is_ours and isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError)
+    ):
+        return str(error)
+    return f"it cannot be read ({type(error).__name__}: {error}). Check that it is not damaged."

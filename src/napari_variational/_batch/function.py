@@ -1,0 +1,106 @@
+"""The command's batch as a public function."""
+
+import logging
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from numpy.typing import DTypeLike
+
+from .. import _checks
+from .._pipeline.layout import checked_axes
+from .._pipeline.plan import ModelLike, NoiseLike, Progress, settings_for
+from .account import Outcome
+from .inputs import Input
+from .run import Batch, Cancelled
+
+PathLike = str | os.PathLike[str]
+
+
+def _path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be a path, but is {value!r:.60}. For an array, use denoise.")
+    if not os.fspath(value):
+        raise ValueError(f"{name} is an empty string. Give the path of a file or a folder.")
+    return Path(value)
+
+
+def denoise_files(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    model: ModelLike = "auto",
+    *,
+    noise: NoiseLike = "auto",
+    select: str = "auto",
+    strength: float = 1.0,
+    solver: str = "auto",
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    dtype: DTypeLike | None = None,
+    format: str | None = None,
+    residual: bool = False,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+) -> list[Outcome]:
+    """Denoise files and folders as the command does, and return what became of each.
+
+    A bad argument raises before anything is written. A bad file does not: it gets the status
+    ``"failed"``, and the others still run. So look at the outcomes.
+
+    Parameters
+    ----------
+    inputs
+        A file or a folder, or several. Folders are searched at any depth.
+    output
+        A folder, which mirrors the inputs' folders. For one input it may be an image's name.
+    axes, spacing
+        By default each file's own. Numbered planes with fewer axes than ``axes`` are stacked.
+        ``spacing`` steers the smoothing, and an output keeps the steps that its input states.
+    format
+        In a folder: ``"tiff"``, ``"ome-tiff"``, ``"zarr"``, ``"nifti"`` or ``"png"``. By default
+        the input's, or TIFF where that is only read.
+    residual
+        Whether to write what was removed as well, as ``NAME_residual``.
+    overwrite
+        Whether to replace outputs that exist. Without it, finished ones are skipped.
+    progress
+        Called with the fraction of the whole batch that is done. It may raise to cancel.
+    scheduler
+        The address of a ``dask.distributed`` cluster to solve on.
+
+    The other arguments are those of `denoise`.
+
+    Returns
+    -------
+    list of Outcome
+        One for each image, and then one for each thing in the folders that was left out.
+    """
+    batch = Batch.of(locals() | {"output": _path("output", output)})
+    is_many = isinstance(inputs, Iterable) and not isinstance(inputs, str | bytes)
+    paths = [_path("inputs", path) for path in (inputs if is_many else [inputs])]  # type: ignore[union-attr]
+    if not paths:
+        raise ValueError("inputs is empty. Give at least one file or folder.")
+    if axes is not None:
+        checked_axes(axes)
+    if spacing is not None:
+        _checks.numbers("spacing", spacing, 0, above=True)
+    onward = settings_for(workers, progress).progress
+
+    def report(source: Input, fraction: float) -> None:
+        try:
+            onward(fraction)
+        except Exception as error:  # Else it would count as one file's failure.
+            raise Cancelled(error) from None
+
+    notify = logging.getLogger("napari_variational").warning
+    try:
+        account = [outcome for _, outcome in batch.run(batch.inputs(paths), report, notify)]
+    except Cancelled as cancelled:
+        raise cancelled.args[0] from None
+    onward(1.0)
+    return account

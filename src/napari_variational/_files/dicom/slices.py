@@ -1,0 +1,277 @@
+"""What a DICOM header says of each plane: where it lies, when it was taken, and its rescale."""
+
+import warnings
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..dataset import CUT_SHORT, NotAnImage, check_size, library
+from ..units import even_step, positive
+
+# The functional groups of an enhanced file, whose attributes a classic file has at the top.
+_GROUPS = (
+    "PixelMeasuresSequence",
+    "PlanePositionSequence",
+    "PlaneOrientationSequence",
+    "PixelValueTransformationSequence",
+    "FrameContentSequence",
+    "MREchoSequence",
+    "MRImageFrameTypeSequence",
+    "MRTimingAndRelatedParametersSequence",
+    "CardiacSynchronizationSequence",
+)
+_COMPONENTS = ("magnitude", "phase", "real", "imaginary")
+_CENTIMETRES = 3  # Among the units of an ultrasound region.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Slice:
+    path: Path
+    frame: int
+    frames: int
+    corner: tuple[int, int] = (0, 0)
+    """Where in its frame it starts, which in a mosaic is not at zero."""
+    shape: tuple[int, ...]
+    stored: np.dtype
+    bits: int
+    rescale: tuple[float, float] | None
+    """The slope and intercept, or None where the file has a table of values or colours instead."""
+    steps: dict[str, float]
+    """In millimetres and seconds."""
+    aspect: float
+    position: np.ndarray | None
+    directions: np.ndarray | None
+    """Of a row and of a column."""
+    kind: tuple[object, ...]
+    """What tells unlike images of one series apart, such as a magnitude and a phase."""
+    echo: float
+    time_point: float
+    """Its number, or 0 if the file gives none."""
+    acquisition: float
+    rank: tuple[float, ...]
+    """Orders the planes that are taken at one position."""
+    clock: float | None
+    repetition: float | None
+    """These two are in seconds."""
+    is_mosaic: bool = False
+    is_timed: bool
+    traits: dict[str, Any]
+    """Fields of its `Dataset`."""
+
+
+def load(path: Path, **options: Any) -> Any:
+    pydicom = library("pydicom", "Reading DICOM")
+    file = pydicom.dcmread(path, force=True, **options)  # Old files have no preamble.
+    if "TransferSyntaxUID" not in file.file_meta:
+        is_implicit, is_little = file.original_encoding
+        uid = pydicom.uid
+        explicit = uid.ExplicitVRLittleEndian if is_little else uid.ExplicitVRBigEndian
+        file.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if is_implicit else explicit
+    return file
+
+
+def header_of(path: Path) -> Any:
+    header = load(path, stop_before_pixels=True)
+    if "Rows" in header and "BitsAllocated" in header:
+        return header
+    kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
+    if not kind or "Image" in kind.name:
+        raise ValueError(f"it is not a whole DICOM file. {CUT_SHORT}")
+    raise NotAnImage(f"it is a DICOM file without an image ({kind.name}).")
+
+
+class _Attributes:
+    """One frame's attributes: its own, or else the shared ones, or else the file's."""
+
+    def __init__(self, header: Any, frame: int) -> None:
+        own = header.get("PerFrameFunctionalGroupsSequence") or []
+        holders = [*own[frame : frame + 1], *(header.get("SharedFunctionalGroupsSequence") or [])]
+        self._places = [h[name][0] for h in holders for name in _GROUPS if h.get(name)]
+        self._places.append(header)
+        if "RECON" in str(header.get("ImageType")):  # Nuclear medicine keeps its geometry here.
+            self._places += list(header.get("DetectorInformationSequence") or [])[:1]
+
+    def get(self, *names: str) -> Any:
+        """The first of these that has a value."""
+        values = (place.get(name) for name in names for place in self._places)
+        return next((value for value in values if value is not None and value != ""), None)
+
+    def numbers(self, *names: str) -> np.ndarray | None:
+        value = self.get(*names)
+        return None if value is None else np.array(value, float, ndmin=1)
+
+    def number(self, *names: str, default: float = 0.0) -> float:
+        values = self.numbers(*names)
+        return default if values is None or not values.size else float(values[0])
+
+
+def _steps(found: _Attributes) -> dict[str, float]:
+    sizes = found.numbers("PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing")
+    regions = {
+        (10 * region.PhysicalDeltaY, 10 * region.PhysicalDeltaX)
+        for region in found.get("SequenceOfUltrasoundRegions") or ()
+        if {region.get(f"PhysicalUnits{a}Direction") for a in "XY"} == {_CENTIMETRES}
+    }
+    y, x = (
+        np.resize(sizes, 2) if sizes is not None else regions.pop() if len(regions) == 1 else (0, 0)
+    )
+    depth = found.number("SpacingBetweenSlices") or found.number("SliceThickness")
+    gaps = found.numbers("FrameTimeVector")
+    step = found.number("FrameTime") or (even_step(np.cumsum(gaps)) if gaps is not None else 0)
+    return positive({"Y": y, "X": x, "Z": depth, "T": (step or 0) / 1000})
+
+
+def _component(found: _Attributes, header: Any) -> str | None:
+    words = {str(word).lower() for word in np.ravel(found.get("FrameType", "ImageType") or ())[2:]}
+    stated = str(found.get("ComplexImageComponent")).lower()
+    if "GE" in str(header.get("Manufacturer", "")).split() and (0x0043, 0x102F) in header:
+        code = header[0x0043, 0x102F].value  # GE numbers them, in a tag of its own.
+        stated = dict(enumerate(_COMPONENTS)).get(code[0] if isinstance(code, bytes) else code, "")
+    if stated in _COMPONENTS:
+        return stated
+    return next((name for name in _COMPONENTS if words & {name, name[0]}), None)
+
+
+def _clock(found: _Attributes) -> float | None:
+    """When the frame was taken, in seconds from some fixed moment."""
+    valuerep = library("pydicom.valuerep", "Reading DICOM", "pydicom")
+    stamp = found.get("FrameAcquisitionDateTime", "AcquisitionDateTime")
+    if stamp is None and (time := found.get("AcquisitionTime")):
+        stamp = f"{found.get('AcquisitionDate') or 20000101}{str(time).replace(':', '')}"
+    try:
+        moment = valuerep.DT(str(stamp)).replace(tzinfo=None)
+    except ValueError:
+        return None
+    return (moment - datetime(2000, 1, 1)).total_seconds()
+
+
+def _slice(path: Path, header: Any, frame: int, frames: int) -> Slice:
+    found = _Attributes(header, frame)
+    position = found.numbers("ImagePositionPatient")
+    directions = found.numbers("ImageOrientationPatient")
+    is_placed = position is not None and directions is not None and directions.any()
+    colours = "PALETTE" in header.PhotometricInterpretation
+    samples = (3,) if colours or header.get("SamplesPerPixel", 1) > 1 else ()
+    scale = found.number("RescaleSlope", default=1.0) * found.number("DoseGridScaling", default=1.0)
+    has_table = colours or header.get("ModalityLUTSequence")
+    aspect, clock = found.numbers("PixelAspectRatio"), _clock(found)
+    delay = found.number("NominalCardiacTriggerDelayTime", "TriggerTime")
+    indices = found.numbers("DimensionIndexValues")
+    unit = found.get("DoseUnits", "Units", "RescaleType")
+    modality = header.get("Modality") or None
+    component = _component(found, header) if modality == "MR" else None
+    return Slice(
+        path=path,
+        frame=frame,
+        frames=frames,
+        shape=(header.Rows, header.Columns, *samples),
+        stored=np.dtype(
+            f"{'ui'[header.get('PixelRepresentation') or 0]}{-(-header.BitsAllocated // 8)}"
+        ),
+        bits=header.get("BitsStored") or header.BitsAllocated,
+        rescale=None if has_table else (scale or 1.0, found.number("RescaleIntercept")),
+        steps=_steps(found),
+        aspect=aspect[0] / aspect[1]
+        if aspect is not None and aspect.size == 2 and aspect.all()
+        else 1,
+        position=position if is_placed else None,
+        directions=np.asarray(directions).reshape(2, 3) if is_placed else None,
+        kind=(component, str(found.get("FrameType", "ImageType")), unit, found.get("StackID")),
+        echo=found.number("EchoNumbers", "EffectiveEchoTime", "EchoTime"),
+        time_point=found.number("TemporalPositionIndex", "TemporalPositionIdentifier"),
+        acquisition=found.number("AcquisitionNumber"),
+        rank=(
+            found.number("EffectiveEchoTime", "EchoTime"),
+            delay,
+            found.number("AcquisitionNumber"),
+            *(() if indices is None else indices),
+            found.number("FrameReferenceTime"),
+            clock or 0.0,
+            found.number("InstanceNumber"),
+            frame,
+        ),
+        clock=delay / 1000
+        if found.get("NominalCardiacTriggerDelayTime", "TriggerTime") is not None
+        else clock,
+        repetition=found.number("RepetitionTime") / 1000 or None,
+        is_timed=found.get("FrameTime", "FrameTimeVector") is not None,
+        traits={
+            "modality": modality,
+            "component": component,
+            "value_unit": None if unit in (None, "US") else str(unit),  # US is "unspecified".
+            "min_is_white": header.PhotometricInterpretation == "MONOCHROME1",
+            "name": str(header.get("SeriesDescription") or ""),
+        },
+    )
+
+
+def _siemens_header(header: Any) -> tuple[int | None, np.ndarray | None]:
+    """A mosaic's number of slices, and the direction in which they follow each other."""
+    with warnings.catch_warnings(action="ignore"):  # Importing it warns that it is experimental.
+        csa = library("nibabel.nicom.csareader", "Reading a Siemens mosaic", "nibabel")
+    own, count = csa.get_csa_header(header), header.get((0x0019, 0x100A))
+    count = count and count.value
+    count = int.from_bytes(count, "little") if isinstance(count, bytes) else count
+    return (own and csa.get_n_mosaic(own)) or count, csa.get_slice_normal(own) if own else None
+
+
+def _tiles(whole: Slice, header: Any) -> list[Slice]:
+    """A mosaic's slices. Its position is that of the whole picture, centred on the first slice."""
+    count, normal = _siemens_header(header)
+    if not count or whole.position is None or whole.directions is None:
+        raise ValueError(
+            "it is a Siemens mosaic without the tags that place its slices, which anonymising can "
+            "remove. Export it again, with its private tags."
+        )
+    across = int(np.ceil(np.sqrt(count)))
+    rows, columns = (size // across for size in whole.shape[:2])
+    margins = np.array([whole.shape[1] - columns, whole.shape[0] - rows]) / 2
+    first = whole.position + (margins * [whole.steps["X"], whole.steps["Y"]]) @ whole.directions
+    along = np.cross(*whole.directions)
+    along *= whole.steps.get("Z", 1) * (-1 if normal is not None and along @ normal < 0 else 1)
+    return [
+        replace(
+            whole,
+            corner=(n // across * rows, n % across * columns),
+            shape=(rows, columns, *whole.shape[2:]),
+            position=first + n * along,
+            is_mosaic=True,
+        )
+        for n in range(count)
+    ]
+
+
+def slices_of(path: Path, header: Any) -> list[Slice]:
+    frames, syntax = int(header.get("NumberOfFrames") or 1), header.file_meta.TransferSyntaxUID
+    shape = frames, header.Rows, header.Columns, header.get("SamplesPerPixel", 1)
+    is_packed = syntax.is_compressed or syntax.is_deflated or header.BitsAllocated < 8
+    is_packed = is_packed or "422" in header.PhotometricInterpretation
+    check_size(shape, f"u{-(-header.BitsAllocated // 8)}", path.stat().st_size, is_packed)
+    first = _slice(path, header, 0, frames)
+    if "MOSAIC" in (header.get("ImageType") or ()) and frames == 1:
+        return _tiles(first, header)
+    groups = header.get("PerFrameFunctionalGroupsSequence")
+    if groups and len(groups) < frames:
+        raise ValueError(f"it describes {len(groups)} of its {frames} frames. {CUT_SHORT}")
+    if groups or frames == 1:
+        slices = [first, *(_slice(path, header, frame, frames) for frame in range(1, frames))]
+        if frames == 1 or first.position is None or "PlanePositionSequence" in groups[0]:
+            return slices
+    else:
+        slices = [replace(first, frame=n, rank=(*first.rank[:-1], n)) for n in range(frames)]
+    if first.position is None or first.directions is None or first.is_timed:
+        return slices
+    # Only the first frame has a position, and the others follow along the normal.
+    found = _Attributes(header, 0)
+    offsets = found.numbers("GridFrameOffsetVector")
+    if offsets is None:
+        offsets = np.arange(frames) * (
+            found.number("SpacingBetweenSlices") or first.steps.get("Z", 0)
+        )
+    if not offsets.any():
+        return [replace(its, position=None) for its in slices]
+    places = first.position + np.outer(offsets - offsets[0], np.cross(*first.directions))
+    return [replace(its, position=place) for its, place in zip(slices, places, strict=False)]

@@ -1,0 +1,190 @@
+"""Sorts slices into volumes, and volumes into images with a time axis."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from ..dataset import UNKNOWN, Dataset, origin_of
+from ..units import even_step
+from .pixels import array_of
+from .slices import Slice
+
+Volume = list[Slice]
+Item = TypeVar("Item")
+
+_SAME_PLACE = 0.01  # Millimetres.
+_REMEDY = "so some are missing or repeated. Give the whole series once, or the files one by one."
+
+
+def _grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())
+
+
+def _alike(
+    items: Iterable[Item], key: Callable[[Item], np.ndarray], tolerance: float
+) -> list[list[Item]]:
+    """Groups whose numbers agree. Rounding instead would part two that straddle a boundary."""
+    groups: list[tuple[np.ndarray, list[Item]]] = []
+    for item in items:
+        own = key(item)
+        near = (g for known, g in reversed(groups) if np.abs(known - own).max() <= tolerance)
+        if (group := next(near, None)) is None:
+            groups.append((own, group := []))
+        group.append(item)
+    return [group for _, group in groups]
+
+
+def facings(slices: list[Slice]) -> list[list[Slice]]:
+    """The slices in groups that are parallel, and have one pixel size."""
+
+    def key(its: Slice) -> np.ndarray:
+        return np.append(np.asarray(its.directions), [its.steps.get(a, 0) for a in "YX"])
+
+    return _alike(slices, key, 1e-3)
+
+
+def _places(slices: list[Slice]) -> np.ndarray:
+    return np.array([its.position for its in slices])
+
+
+def _normal(its: Slice) -> np.ndarray:
+    return np.cross(*np.asarray(its.directions))
+
+
+def _by_height(slices: list[Slice]) -> list[list[Slice]]:
+    """The slices at each position along the normal, in the order in which they were taken."""
+    heights = _places(slices) @ _normal(slices[0])
+    order = np.argsort(heights, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(heights[order]) > _SAME_PLACE) + 1)
+    return [sorted((slices[i] for i in run), key=lambda its: its.rank) for run in runs]
+
+
+def _volumes(slices: list[Slice]) -> list[Volume]:
+    """The volumes of one kind of image, by echo and then in the order of time."""
+    labelled = _grouped(slices, lambda its: (its.echo, its.time_point, its.is_mosaic and its.path))
+    if len(labelled) == len(slices) == len(_by_height(slices)):  # The labels only count slices.
+        labelled = [slices]
+    volumes = []
+    for group in labelled:
+        stacks = _by_height(group)
+        counts = sorted({len(stack) for stack in stacks})
+        if len(counts) > 1:
+            raise ValueError(
+                f"its series has {counts[0]} to {counts[-1]} slices at each position, {_REMEDY}"
+            )
+        volumes += [list(volume) for volume in zip(*stacks, strict=True)]
+    volumes.sort(key=lambda volume: (volume[0].echo, volume[0].time_point, volume[0].rank))
+    counts = sorted({len(volume) for volume in volumes})
+    if len(counts) > 1:
+        raise ValueError(
+            f"the volumes of its series have {counts[0]} to {counts[-1]} slices, {_REMEDY}"
+        )
+    if len({(v[0].echo, v[0].time_point, v[0].rank) for v in volumes}) < len(volumes):
+        raise ValueError(f"nothing tells apart two slices at one position of its series, {_REMEDY}")
+    return volumes
+
+
+def _by_place(volumes: list[Volume]) -> list[list[Volume]]:
+    """The volumes in groups that lie on each other. Any that moved are a group of their own."""
+    groups = _alike(volumes, _places, 10 * _SAME_PLACE)
+    places = np.concatenate([_places(group[0]) for group in groups])
+    if len(np.unique(places.round(2), axis=0)) < len(places):
+        raise ValueError(f"the volumes of its series share only some positions, {_REMEDY}")
+    return groups
+
+
+def _slice_step(volume: Volume) -> np.ndarray:
+    places, normal = _places(volume), _normal(volume[0])
+    if len(volume) == 1:
+        return normal * volume[0].steps.get("Z", 1.0)
+    step, gaps = (places[-1] - places[0]) / (len(volume) - 1), np.diff(places @ normal)
+    if np.ptp(gaps) > 0.05 * gaps.mean():
+        raise ValueError(
+            f"the slices of its series are {gaps.min():g} to {gaps.max():g} mm apart, {_REMEDY}"
+        )
+    astray = np.abs(places - places[0] - np.outer(range(len(volume)), step)).max()
+    if astray > max(0.5 * gaps.mean(), volume[0].steps.get("X", 1)):
+        raise ValueError(
+            f"a slice of its series lies {astray:g} mm off the line of the others. "
+            "Give one stack at a time, or the files one by one."
+        )
+    return step
+
+
+def _interval(volumes: list[Volume]) -> float | None:
+    """The seconds between volumes. Raises if their numbers show that one is missing."""
+    firsts = [volume[0] for volume in volumes]
+    numbers = np.unique([its.time_point or its.is_mosaic * its.acquisition for its in firsts])
+    if len(numbers) > 2 and np.ptp(np.diff(numbers)):
+        raise ValueError(f"the time points of its series are not numbered evenly, {_REMEDY}")
+    first = firsts[0]
+    if len({its.echo for its in firsts}) > 1:
+        return None
+    clocks = [[its.clock for its in volume if its.clock is not None] for volume in volumes]
+    measured = even_step([min(own) for own in clocks]) if all(clocks) else None
+    # The clock jitters. Where a volume takes one repetition, that is the exact step.
+    if first.repetition and measured is None and first.is_mosaic:
+        return first.repetition * (numbers[1] - numbers[0] if len(numbers) > 1 else 1)
+    if first.repetition and measured and abs(measured / first.repetition - 1) < 0.05:
+        return first.repetition
+    return measured or first.steps.get("T")
+
+
+def _dataset(slices: list[Slice], lead: dict[str, int], steps: dict[str, float]) -> Dataset:
+    first = slices[0]
+    lead = {letter: size for letter, size in lead.items() if size > 1}
+    axes = "".join(lead) + "YXS"[: len(first.shape)]
+    steps = {a: step for a, step in steps.items() if a != "T" or a in axes}
+    unit = "millimeter" if "X" in steps else None
+    if unit is None:  # A thickness alone has nothing to be compared with.
+        steps.pop("Z", None)
+        steps |= {"X": 1.0, "Y": float(first.aspect)} if first.aspect != 1 else {}
+    return Dataset(array_of(slices, tuple(lead.values())), axes, steps, unit, **first.traits)
+
+
+def _placed(volumes: list[Volume]) -> Dataset:
+    first, along_z = volumes[0][0], _slice_step(volumes[0])
+    steps = {a: step for a, step in first.steps.items() if a != "T"}
+    if len(volumes[0]) > 1:
+        steps["Z"] = float(along_z @ _normal(first))
+    if len(volumes) > 1 and (interval := _interval(volumes)):
+        steps["T"] = float(interval)
+    affine = np.eye(4)
+    affine[:3, :2] = np.asarray(first.directions).T * [steps.get(a, 1) for a in "XY"]
+    affine[:3, 2:] = np.c_[along_z, np.asarray(first.position)]
+    slices = [its for volume in volumes for its in volume]
+    dataset = _dataset(slices, {"T": len(volumes), "Z": len(volumes[0])}, steps)
+    # DICOM counts to the left and back.
+    return replace(dataset, origin=origin_of(affine), affine=np.diag([-1, -1, 1, 1]) @ affine)
+
+
+def datasets_of(slices: list[Slice]) -> list[Dataset]:
+    """An image for each direction, kind and place. Echoes or time points make its T axis."""
+    first = slices[0]
+    if any(its.position is None for its in slices):
+        letter = "T" if first.is_timed else "Z" if "Z" in first.steps else UNKNOWN
+        return [_dataset(slices, {letter: len(slices)}, first.steps)]
+    datasets: list[Dataset] = []
+    for parallel in facings(slices):
+        # Within one volume the type may vary, so it parts only slices that share their positions.
+        is_repeated = len(_by_height(parallel)) < len(parallel)
+        kinds = _grouped(parallel, lambda its: its.kind if is_repeated else its.kind[-1])  # noqa: B023
+        kinds.sort(
+            key=lambda kind: (
+                kind[0].traits["component"] != "magnitude",
+                min(its.rank for its in kind),
+            )
+        )
+        for kind in kinds:
+            for volumes in _by_place(_volumes(kind)):
+                echoes = _grouped(volumes, lambda volume: volume[0].echo)
+                if len({len(echo) for echo in echoes}) > 1:
+                    raise ValueError(f"the echoes of its series differ in length, {_REMEDY}")
+                datasets += map(_placed, echoes if len(echoes) < len(volumes) else [volumes])
+    return datasets

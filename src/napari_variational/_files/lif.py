@@ -1,0 +1,87 @@
+"""Leica LIF, through liffile. Read only."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .dataset import CUT_SHORT, Dataset, NotAnImage, check_size, library, unreadable
+from .handles import opened
+from .lazy import from_planes
+from .units import with_interval, with_metres
+
+_WAVELENGTHS = ("λ", "Λ")
+
+
+def _open(path: Path) -> Any:
+    return library("liffile", "Reading LIF").LifFile(path)
+
+
+def _frame(path: Path, number: int, names: tuple[str, ...], index: tuple[int, ...]) -> np.ndarray:
+    with opened(_open, path) as file:
+        return file.images[number].frame(**dict(zip(names, index, strict=True)))
+
+
+def _axes(names: tuple[str, ...]) -> str:
+    """A spectrum stands as the channels if there are none. Other loops are separate images."""
+    channel = next((name for name in ("C", *_WAVELENGTHS) if name in names), None)
+    return "".join("C" if n == channel else n if n in ("Z", "Y", "X", "S") else "T" for n in names)
+
+
+def _dyes(image: Any) -> list[str | None]:
+    channels = image.xml_element.findall("Data/Image/ImageDescription/Channels/ChannelDescription")
+    channels.sort(key=lambda channel: int(channel.get("BytesInc", 0)))
+    return [channel.findtext("ChannelProperty[Key='DyeName']/Value") for channel in channels]
+
+
+def _datasets(path: Path, number: int, image: Any) -> list[Dataset]:
+    if image.is_flim:
+        return [unreadable("it is raw FLIM data. Export its intensities from LAS X.", image.name)]
+    names, block = image.dims, image.memory_block
+    check_size(image.shape, image.dtype, None)
+    if block.size < image.nbytes or block.offset + block.size > path.stat().st_size:
+        return [unreadable(f"some of its pixels are not in the file. {CUT_SHORT}", image.name)]
+    lead = names[: len(names) - len(image.frames.frame_dims)]
+    array = from_planes(image.shape, image.dtype, len(lead), partial(_frame, path, number, lead))
+    coords = {a: values for a, values in image.coords.items() if a in ("T", "Z", "Y", "X")}
+    steps = {a: (values[-1] - values[0]) / (len(values) - 1) for a, values in coords.items()}
+    dataset = with_interval(Dataset(array, _axes(names), name=image.name), steps.pop("T", None))
+    if "C" in names:
+        dataset = dataset.with_channels(_dyes(image))
+    elif spectrum := next(
+        (image.coords[n] for n in _WAVELENGTHS if n in image.coords), np.empty(0)
+    ).tolist():
+        dataset = dataset.with_channels([f"{metres * 1e9:g} nm" for metres in spectrum])
+    # Planes keep their order, so along an axis that was scanned backwards no origin is true.
+    corner = {a: coords[a][0] for a, step in steps.items() if step > 0}
+    tiles = dataset.scenes([names.index("M")] if "M" in names else [])
+    return [
+        with_metres(
+            replace(tile, name=f"{image.name}, tile {i + 1}") if len(tiles) > 1 else tile,
+            steps,
+            _moved(corner, image.tilescan, i) if len(tiles) > 1 else corner,
+        )
+        for i, tile in enumerate(tiles)
+    ]
+
+
+def _moved(corner: dict[str, float], scan: Any, tile: int) -> dict[str, float]:
+    """A tile's corner, where the stage's axes are the image's."""
+    if scan is None or tile >= len(scan) or scan.flip_x or scan.flip_y or scan.swap_xy:
+        return {}
+    return corner | {
+        a: corner[a] + scan.tiles[f"pos_{a.lower()}"][tile] for a in "YX" if a in corner
+    }
+
+
+def read(path: Path) -> list[Dataset]:
+    """Each image of the project, and each tile of a tile scan."""
+    with opened(_open, path) as file:
+        datasets = [
+            d for number, image in enumerate(file.images) for d in _datasets(path, number, image)
+        ]
+    if not datasets:
+        raise NotAnImage("it is a Leica project without an image.")
+    return datasets

@@ -1,0 +1,30 @@
+"""Sentences on what a format has no room for. Each writer picks those that apply to it."""
+
+from collections.abc import Iterator
+
+from .dataset import Dataset
+
+
+def of_unknown_steps(like: Dataset, format_name: str) -> Iterator[str]:
+    missing = [a for a in "ZYX" if like.size(a) > 1 and a not in like.steps]
+    if missing and like.steps.keys() & set("ZYX"):
+        yield (
+            f"the file states no {' or '.join(missing)} step, and {format_name} shows a missing "
+            "one as 1. Give it with --spacing, or write an OME-TIFF."
+        )
+
+
+def of_orientation(like: Dataset, format_name: str) -> Iterator[str]:
+    if like.affine is not None and not like.origin:
+        yield (
+            f"{format_name} has no room for the image's orientation and position in the scanner. "
+            "Write NIfTI to keep them."
+        )
+
+
+def of_polarity(like: Dataset, format_name: str) -> Iterator[str]:
+    if like.min_is_white:
+        yield (
+            f"the file's lowest value is white (min-is-white), which {format_name} cannot say, so "
+            "the result will show as a negative. Its values are right; a TIFF keeps the polarity."
+        )

@@ -1,0 +1,69 @@
+"""Nikon ND2, through nd2. Read only."""
+
+from functools import partial
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .dataset import CUT_SHORT, UNKNOWN, Dataset, check_size, library
+from .handles import opened
+from .lazy import from_planes
+from .units import even_step, with_interval, with_lengths
+
+_STAMPS = 50  # The most time points whose stamps are read, since each is a seek.
+
+
+def _open(path: Path) -> Any:
+    return library("nd2", "Reading ND2").ND2File(path)
+
+
+def _frame(path: Path, loops: tuple[int, ...], shape: tuple[int, ...], index: tuple) -> np.ndarray:
+    with opened(_open, path) as file:  # The frame is a view of the open file, so it is copied.
+        return np.array(
+            file.read_frame(np.ravel_multi_index(index, loops) if loops else 0)
+        ).reshape(shape)
+
+
+def _interval(file: Any, count: int, frames_between: int) -> float | None:
+    """In milliseconds: by the time stamps, since the period that was set may not have been met."""
+    stride = -(-count // _STAMPS)
+    stamps = [
+        file.frame_metadata(point * frames_between).channels[0].time.relativeTimeMs
+        for point in range(0, count, stride)
+    ]
+    step = even_step(stamps)
+    return step and step / stride
+
+
+def read(path: Path) -> list[Dataset]:
+    """An image for each position of the stage."""
+    with opened(_open, path) as file:
+        sizes, remarks = dict(file.sizes), []
+        loops = {a: size for a, size in sizes.items() if a not in "CYXS"}
+        planned, recorded = prod(loops.values()), file.attributes.sequenceCount
+        if recorded < planned:  # The library would give zeros for the rest.
+            whole = recorded * loops["T"] // planned if next(iter(loops), "") == "T" else 0
+            if not whole:
+                raise ValueError(f"it has {recorded} of its {planned} frames. {CUT_SHORT}")
+            remarks.append(f"it was stopped after {whole} of its {loops['T']} time points.")
+            sizes["T"] = whole
+        shape, counts = tuple(sizes.values()), tuple(loops.values())
+        check_size(shape, file.dtype, path.stat().st_size)
+        frame = partial(_frame, path, counts, shape[len(loops) :])
+        axes = "".join(a if a in "TCZYXS" else UNKNOWN for a in sizes)
+        dataset = Dataset(from_planes(shape, file.dtype, len(loops), frame), axes).remarking(
+            *remarks
+        )
+        channels = getattr(file.metadata, "channels", None) or []
+        is_stated = channels[0].volume.axesCalibrated if channels else (True,) * 3
+        steps = zip("XYZ", file.voxel_size(), is_stated, strict=True)
+        dataset = with_lengths(
+            dataset, {a: (n, "µm") for a, n, known in steps if known and a in axes}
+        )
+        if "T" in loops and not file.is_legacy:
+            between = prod(counts[list(loops).index("T") + 1 :])
+            dataset = with_interval(dataset, _interval(file, sizes["T"], between), "ms")
+        dataset = dataset.with_channels([channel.channel.name for channel in channels])
+    return dataset.scenes([axis for axis, letter in enumerate(sizes) if letter == "P"])

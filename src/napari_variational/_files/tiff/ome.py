@@ -1,0 +1,151 @@
+"""OME-XML: which files hold an image's planes, and its calibration."""
+
+from dataclasses import dataclass, replace
+from math import prod
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import tifffile
+
+from ..dataset import Dataset, missing_files
+from ..units import SYMBOLS, even_step, seconds_in, with_interval, with_lengths
+
+
+@dataclass(frozen=True)
+class Image:
+    name: str
+    pixels: Element
+    files: list[Path]
+    missing: list[Path]
+
+    @property
+    def is_absent(self) -> bool:
+        return bool(self.missing) and self.missing == self.files
+
+
+@dataclass(frozen=True)
+class Description:
+    holder: Path
+    """The file with the XML."""
+    entry: Path
+    """The TIFF through which the set is opened."""
+    xml: str | None
+    """What tifffile is to follow, or None where the file's own XML serves."""
+    images: list[Image]
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.holder, *(file for image in self.images for file in image.files)]
+
+
+def _root(path: Path) -> Element | None:
+    if path.suffix.lower() in (".ome", ".xml"):
+        return ElementTree.parse(path).getroot()
+    with tifffile.TiffFile(path) as file:
+        xml = file.ome_metadata
+    return ElementTree.fromstring(xml) if xml else None
+
+
+def description(path: Path) -> Description | None:
+    """The OME-XML that a file holds or points to, or None if it is no OME-TIFF."""
+    holder, root = path, _root(path)
+    if root is not None and (pointer := root.find("{*}BinaryOnly")) is not None:
+        holder = path.parent / pointer.get("MetadataFile", "")
+        if not holder.is_file():
+            raise ValueError(missing_files([holder]))
+        root = _root(holder)
+    if root is None:
+        return None
+    is_companion = holder.suffix.lower() in (".ome", ".xml")
+    links = root.findall("{*}Image/{*}Pixels/{*}TiffData/{*}UUID")
+    # A file that was renamed still has its old name inside. It is known by its UUID, or else by
+    # being the only file that is named.
+    is_alone = not is_companion and len({link.get("FileName") for link in links}) <= 1
+    is_alone = is_alone and (root.get("UUID") is None or holder == path)
+
+    def file_of(link: Element | None) -> Path:
+        if link is None or is_alone or (link.text and link.text == root.get("UUID")):
+            return holder
+        return holder.parent / link.get("FileName", holder.name)
+
+    images = []
+    for image in root.findall("{*}Image"):
+        pixels = image.find("{*}Pixels")
+        if pixels is not None and (planes := pixels.findall("{*}TiffData")):
+            files = list(dict.fromkeys(file_of(plane.find("{*}UUID")) for plane in planes))
+            missing = [file for file in files if not file.is_file()]
+            images.append(Image(image.get("Name", ""), pixels, files, missing))
+    if not images:  # Without TiffData, tifffile goes by the pages; the calibration still holds.
+        images = [Image("", pixels, [holder], []) for pixels in root.findall("{*}Image/{*}Pixels")]
+    named = [file for image in images for file in image.files]
+    entry = next(filter(Path.is_file, named), None) if is_companion else holder
+    if entry is None:
+        raise ValueError(missing_files(named or ["its planes"]))
+    if is_alone and all(link.text == root.get("UUID") for link in links) and holder == path:
+        return Description(holder, entry, None, images)
+    if is_alone:  # Else tifffile would look for the old name, and read whatever has it now.
+        for plane in root.iterfind("{*}Image/{*}Pixels/{*}TiffData"):
+            del plane[:]
+    return Description(holder, entry, ElementTree.tostring(root, "unicode"), images)
+
+
+def _is_first(plane: Element, letters: str) -> bool:
+    return not any(int(plane.get(f"The{letter}", 0)) for letter in letters)
+
+
+def described(dataset: Dataset, image: Image) -> Dataset:
+    pixels = image.pixels
+    planes = [plane for plane in pixels.findall("{*}Plane") if _is_first(plane, "ZC")]
+    planes.sort(key=lambda plane: int(plane.get("TheT", 0)))
+    first = planes[0].attrib if planes else {}
+    dataset = with_lengths(
+        replace(dataset, name=image.name),
+        {
+            a: (pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", "µm"))
+            for a in "XYZ"
+        },
+        {a: (first.get(f"Position{a}"), first.get(f"Position{a}Unit")) for a in "XYZ"},
+    )
+    if step := pixels.get("TimeIncrement"):
+        dataset = with_interval(dataset, step, pixels.get("TimeIncrementUnit", "s"))
+    elif len(planes) == dataset.size("T"):
+        stamps = [
+            float(plane.get("DeltaT", 0)) * (seconds_in(plane.get("DeltaTUnit", "s")) or 0)
+            for plane in planes
+        ]
+        dataset = with_interval(dataset, even_step(stamps))
+    return dataset.with_channels([channel.get("Name") for channel in pixels.findall("{*}Channel")])
+
+
+def note(xml: str) -> str | None:
+    return ElementTree.fromstring(xml).findtext("{*}Image/{*}Description")
+
+
+def metadata(like: Dataset, text: str, axes: str, shape: tuple[int, ...]) -> dict[str, Any]:
+    """What tifffile makes the OME-XML from, for an image stored with those axes and that shape."""
+    first, _, rest = axes.partition("T")  # OME has one T, and keeps another as a modulo of it.
+    entries: dict[str, Any] = {
+        "axes": first + "T" + rest.replace("T", "R") if "T" in axes else axes
+    }
+    entries |= {"Description": text} if text else {}
+    unit = SYMBOLS[like.unit] if like.unit else "pixel"
+    for letter in sorted(like.steps.keys() & set("ZYX")):
+        entries |= {f"PhysicalSize{letter}": like.steps[letter], f"PhysicalSize{letter}Unit": unit}
+    if "T" in like.steps:
+        entries |= {"TimeIncrement": like.steps["T"], "TimeIncrementUnit": "s"}
+    if like.channel_names and "C" in axes:
+        entries["Channel"] = {"Name": list(like.channel_names)}
+    corner = {a: at for a, at in like.origin.items() if a in "ZYX"}
+    if any(corner.values()):
+        lead = [(a, size) for a, size in zip(axes, shape, strict=True) if a not in "YXS"]
+        sizes, letters = [size for _, size in lead], [a for a, _ in lead]
+        run = prod(sizes[letters.index("Z") + 1 :]) if "Z" in letters else 1
+        depths = [n // run % like.size("Z") * like.steps.get("Z", 0) for n in range(prod(sizes))]
+        entries["Plane"] = [
+            {f"Position{a}": at + depth * (a == "Z") for a, at in corner.items()}
+            | {f"Position{a}Unit": unit for a in corner}
+            for depth in depths
+        ]
+    return entries

@@ -1,0 +1,209 @@
+"""The images of a TIFF file, or of the set of files that it belongs to."""
+
+import logging
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ..dataset import (
+    CUT_SHORT,
+    UNKNOWN,
+    Dataset,
+    check_size,
+    is_small,
+    library,
+    missing_files,
+    unreadable,
+)
+from ..handles import opened
+from ..lazy import Deferred, Window, looked_up, shape_of, stacked
+from ..orientation import upright
+from ..units import with_lengths
+from . import imagej, ome, vendors
+
+# Positions, angles, phases and the like are separate images, as time points are.
+_ROLES = {**dict.fromkeys("RAPHLVM", "T"), "E": "C", **{letter: letter for letter in "TCZYXS"}}
+_SPREAD = ("mmstack", "ndtiff")  # Micro-Manager's, whose other files tifffile finds by itself.
+
+
+@contextmanager
+def _refusing_gaps() -> Iterator[None]:
+    """Where planes are missing, tifffile logs that, and goes on with fewer or with wrong ones."""
+    faults, thread = [], threading.get_ident()
+
+    def notice(record: logging.LogRecord) -> bool:
+        is_gap = re.search(
+            r"missing \d+ (page|frame)|invalid page offset|corrupted", record.getMessage()
+        )
+        if is_gap and record.thread == thread:
+            faults.append(record.getMessage().rpartition("> ")[2])
+        return True
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(notice)
+    try:
+        yield
+    finally:
+        logger.removeFilter(notice)
+    if faults:
+        raise ValueError(f"planes are missing ({faults[0]}). {CUT_SHORT}")
+
+
+def _open(path: Path) -> tifffile.TiffFile:
+    found = ome.description(path)
+    if found is None or found.xml is None:
+        return tifffile.TiffFile(path)
+    return tifffile.TiffFile(found.entry, omexml=found.xml, is_shaped=False)
+
+
+def members(path: Path) -> list[Path]:
+    found = ome.description(path)
+    files = found.files if found else [path]
+    with tifffile.TiffFile(found.entry if found else path) as file:
+        if file.is_mmstack or file.is_ndtiff:
+            parents = {page.parent.filehandle.name for its in file.series for page in its if page}
+            files += [path.with_name(name) for name in sorted(parents)]
+            files += [path.with_name("NDTiff.index")] * file.is_ndtiff
+    return files
+
+
+def read(path: Path) -> list[Dataset]:
+    """Each image in the file."""
+    found = ome.description(path)
+    with _refusing_gaps(), opened(_open, path) as file:
+        # Micro-Manager's own index tells what a file holds, and one position alone is of use.
+        images = found.images if found else []
+        if not file.is_mmstack:
+            for image in images:
+                if image.missing and not image.is_absent:
+                    raise ValueError(missing_files(image.missing))
+        if not file.series:
+            raise ValueError("it holds no image. The file is probably damaged; export it again.")
+        present = [image for image in images if not image.is_absent] or images
+        count = 1 if file.is_lsm else len(file.series)  # The rest of an LSM is thumbnails.
+        datasets = [
+            _dataset(path, file, index, present[min(index, len(present) - 1)] if present else None)
+            for index in range(count)
+        ]
+        if file.is_lsm:
+            return datasets[0].scenes([i for i, a in enumerate(file.series[0].axes) if a in "MP"])
+        if file.is_mmstack:
+            missing = [name for image in images for name in image.missing]
+            return [d.remarking(missing_files(missing)) if missing else d for d in datasets]
+    for place, image in enumerate(images):
+        if image.is_absent:
+            datasets.insert(place, unreadable(missing_files(image.missing), image.name))
+    kinds = {(dataset.axes, dataset.shape, dataset.array.dtype) for dataset in datasets}
+    if len(datasets) == 1 or found or len(kinds) > 1 or datasets[0].axes not in ("YX", "YXS"):
+        return datasets
+    # Planes that were appended one by one count as a series each.
+    stack = stacked([dataset.array for dataset in datasets], (len(datasets),))
+    return [replace(datasets[0], array=stack, axes=UNKNOWN + datasets[0].axes)]
+
+
+def describe(path: Path) -> Dataset:
+    """The first image's axes and calibration as it is stored, over a stand-in for its pixels."""
+    found = ome.description(path)
+    with _open(path) as file:
+        image = found.images[0] if found and found.images else None
+        return _described(file, 0, np.broadcast_to(0, file.series[0].shape), image)
+
+
+def _pixels(path: Path, index: int, window: Window) -> np.ndarray:
+    with opened(_open, path) as file:
+        series = file.series[index]
+        if shape_of(window) == series.shape:
+            return series.asarray()
+        if series.dataoffset is not None and not series.transform:
+            own = series.keyframe.parent  # In a set, that can be another file.
+            kind = series.dtype.newbyteorder(own.byteorder)
+            whole = np.memmap(own.filehandle.path, kind, "r", series.dataoffset, series.shape)
+            return np.array(whole[window])
+        if is_small(series):
+            return series.asarray()[window]
+        zarr = library("zarr", "Reading part of a large compressed TIFF")
+        with series.aszarr(level=0) as store:
+            return zarr.open(store, mode="r")[window]
+
+
+def _check_whole(series: Any) -> None:
+    page = series.keyframe
+    is_plain = page.compression == 1 and page.bitspersample == 8 * series.dtype.itemsize
+    # An acquisition can be spread over several files, and then one file's size says nothing.
+    is_spread = series.is_multifile or series.kind in _SPREAD
+    stored = None if is_spread or series.transform else page.parent.filehandle.size
+    check_size(series.shape, series.dtype, stored, not is_plain)
+    if series.dataoffset:
+        return
+    for its in series if is_spread or series.kind == "ome" else [series[len(series) - 1]]:
+        if its is None:
+            raise ValueError(f"planes are missing. {CUT_SHORT}")
+        holder = its.parent.filehandle
+        if max(np.add(its.dataoffsets, its.databytecounts)) > holder.size:
+            raise ValueError(f"a plane lies beyond the end of {holder.name}. {CUT_SHORT}")
+
+
+def _dataset(path: Path, file: tifffile.TiffFile, index: int, image: ome.Image | None) -> Dataset:
+    series = file.series[index]
+    page = series.keyframe
+    _check_whole(series)
+    array = Deferred(series.shape, series.dtype, partial(_pixels, path, index))
+    dataset = _described(file, index, array, image)
+    # A microscope's palette only colours the display. Any other holds the pixels' real values.
+    is_measured = file.is_imagej or file.is_ome or file.is_lsm or file.is_stk
+    if page.photometric == tifffile.PHOTOMETRIC.PALETTE and not is_measured:
+        palette = np.asarray(page.colormap).T
+        if not (palette % 257).any() or not (palette % 256).any():  # Eight bits, scaled up.
+            palette = (palette // 256).astype(np.uint8)
+        palette = palette[:, 0] if (palette == palette[:, :1]).all() else palette
+        axes = dataset.axes + "S" * (palette.ndim - 1)
+        dataset = replace(dataset, array=looked_up(array, palette), axes=axes)
+    if file.is_imagej:
+        dataset = imagej.with_values(dataset, file.imagej_metadata or {})
+    return upright(dataset, int(page.tags.valueof("Orientation", 1)))
+
+
+def _described(file: tifffile.TiffFile, index: int, array: Any, image: ome.Image | None) -> Dataset:
+    series = file.series[index]
+    page, properties = series.keyframe, file.imagej_metadata or {}
+    axes = "".join(_ROLES.get(letter, UNKNOWN) for letter in series.axes)
+    if "S" in axes and "C" not in axes:
+        samples = series.shape[axes.index("S")]
+        has_alpha = any(int(extra) in (1, 2) for extra in page.extrasamples)
+        is_colour = page.photometric in (2, 6) and samples - has_alpha == 3
+        if properties.get("channels") == samples or not (is_colour or (has_alpha and samples == 2)):
+            axes = axes.replace("S", "C")
+    dataset = Dataset(array, axes, min_is_white=page.photometric == tifffile.PHOTOMETRIC.MINISWHITE)
+    x, y = (1 / value if value else None for value in page.resolution)
+    is_metric = page.resolutionunit == tifffile.RESUNIT.CENTIMETER
+    if image is not None:
+        dataset = ome.described(dataset, image)
+        # Several positions in one array have no one origin.
+        return (
+            replace(dataset, origin={})
+            if series.kind in _SPREAD and "R" in series.axes
+            else dataset
+        )
+    if properties:
+        return imagej.described(dataset, {"unit": "cm" if is_metric else None} | properties, x, y)
+    if (own := vendors.described(dataset, file)).steps or own.channel_names:
+        return own
+    if is_metric and x and y:
+        return with_lengths(dataset, {"X": (x * 1e4, "µm"), "Y": (y * 1e4, "µm")})
+    # Dots per inch are a printer's setting, so only their ratio is kept.
+    return replace(dataset, steps={"X": 1.0, "Y": y / x} if x and y and x != y else {})
+
+
+def note(path: Path) -> str | None:
+    with tifffile.TiffFile(path) as file:
+        if file.is_ome and file.ome_metadata:
+            return ome.note(file.ome_metadata)
+        return (file.imagej_metadata or {}).get("Info")
