@@ -10,8 +10,8 @@ from napari_variational._hybrid.sliding_dct import BlockAxis, wiener
 from napari_variational._kernels import grid
 from napari_variational._settings import Settings
 from napari_variational._solvers.energy import Energy
-from napari_variational._solvers.explicit import Tuned
 from napari_variational._solvers.method import Problem
+from napari_variational._solvers.primal_dual import Tuned
 
 from .common import camera, noisy, race, table
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from skimage import metrics as _skimage
 
 from . import _checks
-from ._solvers.spectrum import SPACES, radial_metric, weighted
+from ._solvers.fourier import SPACES, radial_metric, weighted
 
 __all__ = ["hilbert_snr", "psnr", "rmse", "snr", "ssim"]
 

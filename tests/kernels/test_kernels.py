@@ -8,9 +8,9 @@ import pytest
 from scenes import noisy, scene
 
 import napari_variational as nv
-from napari_variational._kernels import steps
+from napari_variational._kernels import convex_steps as steps
+from napari_variational._kernels.codegen import MASK
 from napari_variational._kernels.grid import Grid
-from napari_variational._kernels.program import MASK
 from napari_variational._kernels.stencil import Calculus
 from napari_variational._kernels.threads import parallel_map
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from .codegen import MASK, SUMS, Pixels, Program, compiled
 from .jit import kernel
 from .lanes import WIDTH
-from .program import MASK, SUMS, Pixels, Program, compiled
 from .threads import parallel_map
 
 Step = Callable[[Pixels, Any], None]

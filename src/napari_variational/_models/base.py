@@ -15,8 +15,8 @@ from .._noise.description import Noise
 from .._settings import Settings
 from .._solvers.driver import Start, minimise, tuned
 from .._solvers.energy import Energy, Norm
+from .._solvers.fourier import Metric
 from .._solvers.solution import Solution, WarmStart
-from .._solvers.spectrum import Metric
 
 BOUNDARIES = ("reflect", "periodic")
 

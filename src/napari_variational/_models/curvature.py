@@ -6,9 +6,9 @@ from typing import ClassVar
 from .._frame import Frame
 from .._noise.description import Noise
 from .._settings import Settings
-from .._solvers.curvature import minimise_curvature
 from .._solvers.solution import Solution, WarmStart
-from .._solvers.spectral import SplitBregman
+from .._solvers.split_bregman import SplitBregman
+from .._solvers.total_curvature import minimise_curvature
 from .base import WithBoundary, weight_field
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from .._kernels.stencil import Calculus
-from .._solvers import explicit
+from .._solvers import primal_dual
 from .._solvers.driver import Start
 from .._solvers.energy import Norm, each
-from .._solvers.spectral import SplitBregman
+from .._solvers.split_bregman import SplitBregman
 from .base import Convex, WithBoundary, weight_field
 
 FIRST_ORDER = "Weight on edges and slopes, in the image's units. Larger is smoother."
@@ -35,7 +35,7 @@ class HighOrderTV(SecondOrder):
     name = "high-order"
     _title = "High-order TV"
     _good_for = "Photographs and other images with both edges and shading."
-    _solvers: ClassVar = {"jz": explicit.JZ, "jz-relaxed": explicit.RelaxedJZ}
+    _solvers: ClassVar = {"jz": primal_dual.JZ, "jz-relaxed": primal_dual.RelaxedJZ}
 
     def _norms(self, d: Calculus) -> list[Norm]:
         return [

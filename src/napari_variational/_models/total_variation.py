@@ -11,10 +11,10 @@ from .._frame import Frame
 from .._kernels.stencil import Calculus
 from .._noise.description import Noise
 from .._settings import Settings
-from .._solvers import explicit, spectral, sweeping
+from .._solvers import gauss_seidel, primal_dual, split_bregman
 from .._solvers.energy import Norm, each
+from .._solvers.fourier import SPACES, Metric, radial_metric
 from .._solvers.solution import Solution, WarmStart
-from .._solvers.spectrum import SPACES, Metric, radial_metric
 from .base import Convex, WithBoundary, isotropic_field, option_field, weight_field
 
 _SMOOTHING = "How much to smooth, in the image's units. Larger is smoother."
@@ -39,12 +39,12 @@ class TV(WithBoundary, Convex):
     _title = "Total variation"
     _good_for = "Flat regions with sharp edges. The fastest model; slopes come out as steps."
     _solvers: ClassVar = {
-        "jz": explicit.JZ,
-        "jz-relaxed": explicit.RelaxedJZ,
-        "goldstein-osher": sweeping.GoldsteinOsher,
-        "chambolle": explicit.Chambolle,
-        "split-bregman": spectral.SplitBregman,
-        "primal-dual": explicit.PrimalDual,
+        "jz": primal_dual.JZ,
+        "jz-relaxed": primal_dual.RelaxedJZ,
+        "goldstein-osher": gauss_seidel.GoldsteinOsher,
+        "chambolle": primal_dual.Chambolle,
+        "split-bregman": split_bregman.SplitBregman,
+        "primal-dual": primal_dual.PrimalDual,
     }
 
     def _norms(self, d: Calculus) -> list[Norm]:
@@ -74,10 +74,10 @@ class L1TV(Convex):
     _good_for = "Salt and pepper and other outliers. It removes by size, and keeps contrast."
     _is_gaussian = False
     _solvers: ClassVar = {
-        "proximity": sweeping.Proximity,
-        "gauss-seidel": sweeping.GaussSeidel,
-        "msxz": explicit.MSXZ,
-        "primal-dual": explicit.PrimalDual,
+        "proximity": gauss_seidel.Proximity,
+        "gauss-seidel": gauss_seidel.GaussSeidel,
+        "msxz": primal_dual.MSXZ,
+        "primal-dual": primal_dual.PrimalDual,
     }
 
     def _norms(self, d: Calculus) -> list[Norm]:
@@ -112,7 +112,7 @@ class TVHilbert(Convex):
     _title = "TV-Hilbert"
     _good_for = "Removing fine oscillations while large shapes keep their contrast."
     _is_costly = True
-    _solvers: ClassVar = {"chambolle": spectral.chambolle_for_metric}
+    _solvers: ClassVar = {"chambolle": split_bregman.chambolle_for_metric}
 
     def _checked_option(self, item: Field[Any], value: object) -> object:
         if callable(value):

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from .._kernels.stencil import Calculus
 from .._solvers.energy import Norm
-from .._solvers.explicit import PrimalDual
-from .._solvers.spectral import SplitBregman
+from .._solvers.primal_dual import PrimalDual
+from .._solvers.split_bregman import SplitBregman
 from .base import WithBoundary, weight_field
 from .second_order import FIRST_ORDER, SECOND_ORDER, SecondOrder
 

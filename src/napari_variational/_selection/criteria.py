@@ -10,8 +10,8 @@ from .._kernels.threads import parallel_map
 from .._models.base import Model
 from .._noise.description import Noise, lags, simulate
 from .._settings import Settings
+from .._solvers.fourier import Metric, frequency_weights, weighted
 from .._solvers.solution import WarmStart
-from .._solvers.spectrum import Metric, frequency_weights, weighted
 from .._wavelets.cosines import cosine_power
 
 Criterion = Callable[[Model], float]

@@ -9,10 +9,10 @@ import numpy as np
 from .._frame import Frame
 from .._settings import Settings
 from .energy import Energy
-from .explicit import Tuned
 from .method import Method, Problem
+from .primal_dual import Tuned
 from .solution import Solution, WarmStart
-from .spectral import SplitBregman
+from .split_bregman import SplitBregman
 
 Start = Callable[[Problem, Settings, Method | None], Method]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._kernels.stencil import Calculus, Vector
-from .spectrum import Metric
+from .fourier import Metric
 
 
 class Norm(NamedTuple):

@@ -11,13 +11,13 @@ from typing import ClassVar
 import numpy as np
 
 from .._frame import Frame
-from .._kernels import steps
+from .._kernels import convex_steps as steps
 from .._kernels.grid import Grid, Step
 from .._kernels.stencil import Calculus
 from .._settings import Settings
 from .energy import Energy
+from .fourier import squared_norm
 from .solution import Solution
-from .spectrum import squared_norm
 from .workspace import Levels, WeightMap, Workspace, active_axes
 
 _FLOAT32_TOL = 5e-4

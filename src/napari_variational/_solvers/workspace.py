@@ -8,8 +8,8 @@ from math import inf, prod
 import numpy as np
 
 from .._frame import Frame, rms
+from .._kernels.codegen import WEIGHT_MAP, Program
 from .._kernels.grid import Grid
-from .._kernels.program import WEIGHT_MAP, Program
 from .._kernels.stencil import STORED_AXES
 from .._kernels.threads import parallel_map
 

@@ -1,15 +1,15 @@
-"""Iterations whose primal step is solved exactly, frequency by frequency."""
+"""Split Bregman and TV-Hilbert's projection: their primal step is exact at each frequency."""
 
 from itertools import product
 from math import sqrt
 
 import numpy as np
 
-from .._kernels import steps
+from .._kernels import convex_steps as steps
 from .._settings import Settings
-from .explicit import Chambolle
+from .fourier import Basis, Matrix, inverted, normal_matrix
 from .method import Method, Problem
-from .spectrum import Basis, Matrix, inverted, normal_matrix
+from .primal_dual import Chambolle
 
 
 class Spectral(Method):

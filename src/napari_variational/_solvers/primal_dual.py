@@ -8,7 +8,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._kernels import steps
+from .._kernels import convex_steps as steps
 from .._kernels.grid import Numbers
 from .._settings import Settings
 from .method import Method

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._kernels import steps
+from .._kernels import convex_steps as steps
 from .._kernels.gauss_seidel import sweep
 from .._settings import Settings
-from .explicit import absolute_step
 from .method import Method
+from .primal_dual import absolute_step
 
 
 class Sweeping(Method):

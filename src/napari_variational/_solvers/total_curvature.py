@@ -9,8 +9,8 @@ from .._frame import Frame
 from .._kernels import curvature_steps as steps
 from .._settings import Settings
 from .driver import drive
+from .fourier import Basis
 from .solution import Solution
-from .spectrum import Basis
 from .workspace import Levels, WeightMap, Workspace, active_axes
 
 _FREE_ITERATIONS = 28

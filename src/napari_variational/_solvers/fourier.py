@@ -8,8 +8,8 @@ from math import prod
 import numpy as np
 from scipy import fft
 
+from .._kernels.convex_steps import Form
 from .._kernels.stencil import Tap, Vector
-from .._kernels.steps import Form
 from .._kernels.threads import parallel_map
 
 Matrix = dict[tuple[int, int], np.ndarray]

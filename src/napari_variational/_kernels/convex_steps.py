@@ -15,8 +15,8 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
+from .codegen import MASK, WEIGHT_MAP, Pixels, Program
 from .lanes import Lanes, length, project, total
-from .program import MASK, WEIGHT_MAP, Pixels, Program
 from .stencil import Offset, Stencil, Tap, Vector
 
 _LEAST_WEIGHT = 1e-25  # Stands for zero, by which a projection would divide.
