@@ -12,6 +12,7 @@ from .._kernels.stencil import Calculus
 from .._noise.description import Noise
 from .._settings import Settings
 from .._solvers import gauss_seidel, primal_dual, split_bregman
+from .._solvers.direct_1d import is_signal, minimise_along_line
 from .._solvers.energy import Norm, each
 from .._solvers.fourier import SPACES, Metric, radial_metric
 from .._solvers.solution import Solution, WarmStart
@@ -57,6 +58,16 @@ class TV(WithBoundary, Convex):
         """Overlaps are dear in 3-D, and a weight that leaves some of the noise carries less far."""
         usual = super()._reach(sigma, ndim)
         return min(usual, 6 + 10 * (self._given() / sigma) ** 2) if ndim == 3 else usual
+
+    def _bytes_per_pixel(self, ndim: int) -> int:
+        return 72 if ndim == 1 else super()._bytes_per_pixel(ndim)
+
+    def _solve(
+        self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None
+    ) -> Solution:
+        if settings.solver == "auto" and is_signal(frame) and not self._is_periodic():
+            return minimise_along_line(frame, self._given())
+        return super()._solve(frame, noise, settings, warm)
 
 
 @dataclass(frozen=True)
