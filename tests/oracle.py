@@ -9,6 +9,20 @@ from scipy import sparse
 
 import napari_variational as nv
 
+CONVEX = [
+    nv.TV(15),
+    nv.HighOrderTV(8, 6),
+    nv.TotalLaplace(12),
+    nv.BoundedHessian(10),
+    nv.TVLaplace(10, 5),
+    nv.TVHessian(10, 5),
+    nv.CEP2(15, 20),
+    nv.InfConv(15, 20),
+    nv.TGV(15, 25),
+    nv.TVHilbert(8),
+]
+"""One of each model with a squared data term."""
+
 
 class Operators:
     def __init__(self, shape, spacing=None, periodic=False, mask=None):

@@ -9,20 +9,11 @@ from scenes import noisy, scene, sprinkled
 import napari_variational as nv
 
 MODELS = [
-    nv.TV(15),
+    *oracle.CONVEX,
     nv.TV(15, isotropic=False),
-    nv.HighOrderTV(8, 6),
     nv.HighOrderTV(0, 10),
-    nv.TotalLaplace(12),
-    nv.BoundedHessian(10),
-    nv.TVLaplace(10, 5),
-    nv.TVHessian(10, 5),
-    nv.CEP2(15, 20),
-    nv.InfConv(15, 20),
-    nv.TGV(15, 25),
     nv.TVHilbert(15, space="L2"),
     nv.TVHilbert(30, space="H"),
-    nv.TVHilbert(8),
 ]
 PERIODIC = [replace(m, boundary="periodic") for m in MODELS if hasattr(m, "boundary")]
 GEOMETRIES = {"plane": ((13, 18), None), "volume": ((5, 8, 7), (2.0, 1.0, 1.3))}

@@ -15,18 +15,6 @@ from napari_variational._frame import Frame
 from napari_variational._settings import Settings
 from napari_variational._solvers.solution import WarmStart
 
-CONVEX = [
-    nv.TV(15),
-    nv.HighOrderTV(8, 6),
-    nv.TotalLaplace(12),
-    nv.BoundedHessian(10),
-    nv.TVLaplace(10, 5),
-    nv.TVHessian(10, 5),
-    nv.CEP2(15, 20),
-    nv.InfConv(15, 20),
-    nv.TGV(15, 25),
-    nv.TVHilbert(8),
-]
 IMAGE = noisy(scene((13, 18)))
 
 
@@ -44,7 +32,7 @@ def exact(model):
 
 
 @pytest.mark.parametrize(
-    ("model", "solver"), [(m, s) for m in CONVEX for s in ("auto", *m._solvers)], ids=repr
+    ("model", "solver"), [(m, s) for m in oracle.CONVEX for s in ("auto", *m._solvers)], ids=repr
 )
 def test_every_solver_reaches_the_minimiser(model, solver):
     result = nv.denoise(IMAGE, model, solver=solver, tol=5e-3, weight_map=rough_map(IMAGE.shape))
