@@ -26,14 +26,14 @@ from .shear import Shear
 _HALF_CORRELATION = 1.26  # Where x K₁(x), the Matérn correlation of order 1, is one half.
 _CELLS_PER_LENGTH = 12
 _CELL_SIZES = (2, 8)  # Longer cells would hide the flat gaps between the parts of a specimen.
-_EVIDENCE = 0.35
+_EVIDENCE = 0.6
 """κ. Neighbouring differences are far from independent, so each counts as a part of one."""
 _NEIGHBOURHOOD = 1.5  # The σ of G, in pixels.
-_FLOOR = 0.15  # ε, in median differences, so that no chance run of equal cells rules a line.
+_FLOOR = 0.3  # ε, in median differences, so that no chance run of equal cells rules a line.
 _DARKEST = 0.02  # Of the mean light. Below it a logarithm holds only noise.
 _DEEPEST = 2.0  # The largest RMS of a shadow's logarithm, which keeps its inverse finite.
 _FAINTEST = 1e-6  # Of the image's range. Float32 resolves no fainter stripes.
-_STEPS = 6  # Of conjugate gradients, between two updates of the weights.
+_STEPS = 8  # Of conjugate gradients, between two updates of the weights.
 
 
 class Stripes(NamedTuple):
