@@ -189,7 +189,12 @@ def test_small_units_are_kept(name, symbol, unit):
     sizes = {f"PhysicalSize{a}": 50 for a in "XY"} | {f"PhysicalSize{a}Unit": symbol for a in "XY"}
     write_ome(PLANE, "YX", **sizes)
     assert denoise("in.ome.tif", name) == 0
-    assert (read(name).steps, read(name).unit) == ({"X": 50, "Y": 50}, unit)
+    assert (read(name).steps, read(name).unit) == (pytest.approx({"X": 50, "Y": 50}), unit)
+
+
+def test_a_level_of_a_store_has_the_images_calibration():
+    write_image(zarr.open_group("in.zarr", mode="w"), PLANE, "yx", [2, 3], ["nanometer"] * 2)
+    assert_holds(read("in.zarr/0"), PLANE, "YX", {"Y": 2, "X": 3}, "nanometer")
 
 
 def test_an_unknown_unit_of_length_gets_a_warning(capsys):

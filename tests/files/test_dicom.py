@@ -114,6 +114,15 @@ def test_a_magnitude_and_a_field_map_in_one_file_are_two_volumes():
         assert_lies(f"out_series{n}.nii", expected(np.float32(values), "ZYX", (3, 0.5, 0.25)))
 
 
+def test_frames_that_differ_only_in_their_rescale_are_not_mixed():
+    def each(n):
+        return {"PixelValueTransformationSequence": [item(RescaleSlope=1 + n, RescaleIntercept=0)]}
+
+    write("in.dcm", enhanced(SERIES, shuffled(2, 4), each))
+    volumes = sorted(np.asarray(read("in.dcm").array), key=np.mean)
+    np.testing.assert_array_equal(volumes, [SERIES[0], 2 * SERIES[1]])
+
+
 def test_enhanced_files_of_one_series_are_its_time_points():
     for name, n in (("b", 0), ("a", 1)):
         content = item(

@@ -278,6 +278,14 @@ def test_a_truncated_stack_is_refused(tmp_path, options, kept):
     assert not (tmp_path / "out.tif").exists()
 
 
+@pytest.mark.parametrize("options", [{}, {"compression": "packbits"}], ids=str)
+def test_a_plane_that_lacks_its_last_bytes_is_refused(tmp_path, options):
+    path = tmp_path / "in.tif"
+    tifffile.imwrite(path, pixels((60, 64)), **options)
+    path.write_bytes(path.read_bytes()[:-4])
+    assert denoise(path, tmp_path / "out.tif") == 1
+
+
 def test_an_uncalibrated_file_takes_the_recipes_spacing(tmp_path):
     array = pixels((5, 20, 24))
     tifffile.imwrite(tmp_path / "in.tif", array, imagej=True, metadata={"axes": "ZYX"})

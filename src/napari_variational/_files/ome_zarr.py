@@ -25,7 +25,7 @@ def read(path: Path) -> list[Dataset]:
     has_wells = bool(ome_attributes(path).keys() & {"plate", "well"})
     for folder in images_in(path):
         address = "/".join(folder.relative_to(path).parts)
-        dataset = _plain(folder) if is_array(folder) else _image(folder)
+        dataset = _level(folder) if is_array(folder) else _image(folder)
         # Images side by side are numbered as any file's series are.
         datasets.append(replace(dataset, address=address * (has_wells or "/" in address)))
     if not datasets:
@@ -43,17 +43,22 @@ def _array(folder: Path) -> Any:
     return array
 
 
-def _plain(folder: Path) -> Dataset:
+def _level(folder: Path) -> Dataset:
+    """An array by itself, which has a calibration if it is a level of an image."""
+    for image in ome_attributes(folder.parent).get("multiscales", [])[:1]:
+        for number, level in enumerate(image["datasets"]):
+            if level["path"] == folder.name:
+                return _image(folder.parent, number)
     array = _array(folder)
     names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
     axes = "".join(_ROLES.get(str(name).lower(), UNKNOWN) for name in names or [""] * array.ndim)
     return Dataset(guarded(array), axes)
 
 
-def _image(folder: Path) -> Dataset:
+def _image(folder: Path, level: int = 0) -> Dataset:
     attributes = ome_attributes(folder)
     image = attributes["multiscales"][0]
-    array = _array(folder / image["datasets"][0]["path"])
+    array = _array(folder / image["datasets"][level]["path"])
     axes = [
         a if isinstance(a, dict) else {"name": a} for a in image.get("axes", "tczyx"[-array.ndim :])
     ]
@@ -62,7 +67,7 @@ def _image(folder: Path) -> Dataset:
     )
     dataset = Dataset(guarded(array), letters, name=image.get("name") or "")
     scale, shift = np.ones(array.ndim), np.zeros(array.ndim)
-    for holder in (image["datasets"][0], image):
+    for holder in (image["datasets"][level], image):
         for step in holder.get("coordinateTransformations", []):
             if not step.keys() & {"scale", "translation"} and step.get("type") != "identity":
                 dataset = dataset.remarking(f"its transformation {step} is not kept.")

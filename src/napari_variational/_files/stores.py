@@ -16,6 +16,7 @@ from .lazy import Deferred, Window
 
 _NODES = (".zgroup", ".zarray", "zarr.json")
 _BOOKKEEPING = {*_NODES, ".zattrs", ".zmetadata", ".DS_Store", "Thumbs.db"}
+_CONTAINERS = {"multiscales", "well", "plate", "bioformats2raw.layout"}
 _CHUNK = re.compile(r"(c[./]?)?(\d+([./]\d+)*)?")
 
 
@@ -63,10 +64,11 @@ def images_in(folder: Path) -> Iterator[Path]:
 
 
 def outermost(folder: Path) -> Path:
-    """The store that a well, a field or a level is part of."""
-    while folder != folder.parent and is_node(folder.parent):
-        folder = folder.parent
-    return folder
+    """The plate or image that a well, a field or a level is part of, or else the folder itself."""
+    holders = (
+        p for p in reversed(folder.parents) if is_node(p) and ome_attributes(p).keys() & _CONTAINERS
+    )
+    return next(holders, folder)
 
 
 def beyond_one_image(folder: Path) -> Path | None:

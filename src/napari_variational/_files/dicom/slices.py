@@ -54,8 +54,9 @@ class Slice:
     rank: tuple[float, ...]
     """Orders the planes that are taken at one position."""
     clock: float | None
+    trigger: float
     repetition: float | None
-    """These two are in seconds."""
+    """These three are in seconds."""
     is_mosaic: bool = False
     is_timed: bool
     traits: dict[str, Any]
@@ -193,9 +194,8 @@ def _slice(path: Path, header: Any, frame: int, frames: int) -> Slice:
             found.number("InstanceNumber"),
             frame,
         ),
-        clock=delay / 1000
-        if found.get("NominalCardiacTriggerDelayTime", "TriggerTime") is not None
-        else clock,
+        clock=clock,
+        trigger=delay / 1000,
         repetition=found.number("RepetitionTime") / 1000 or None,
         is_timed=found.get("FrameTime", "FrameTimeVector") is not None,
         traits={

@@ -65,13 +65,20 @@ def _by_height(slices: list[Slice]) -> list[list[Slice]]:
     return [sorted((slices[i] for i in run), key=lambda its: its.rank) for run in runs]
 
 
+def _by_rescale(slices: list[Slice]) -> list[list[Slice]]:
+    """Where each rescale covers every position once, that tells the volumes apart best."""
+    parts, count = _grouped(slices, lambda its: its.rescale), len(_by_height(slices))
+    is_telling = all(len(part) == count == len(_by_height(part)) for part in parts)
+    return parts if is_telling else [slices]
+
+
 def _volumes(slices: list[Slice]) -> list[Volume]:
     """The volumes of one kind of image, by echo and then in the order of time."""
     labelled = _grouped(slices, lambda its: (its.echo, its.time_point, its.is_mosaic and its.path))
     if len(labelled) == len(slices) == len(_by_height(slices)):  # The labels only count slices.
         labelled = [slices]
     volumes = []
-    for group in labelled:
+    for group in (part for whole in labelled for part in _by_rescale(whole)):
         stacks = _by_height(group)
         counts = sorted({len(stack) for stack in stacks})
         if len(counts) > 1:
@@ -127,7 +134,8 @@ def _interval(volumes: list[Volume]) -> float | None:
     if len({its.echo for its in firsts}) > 1:
         return None
     clocks = [[its.clock for its in volume if its.clock is not None] for volume in volumes]
-    measured = even_step([min(own) for own in clocks]) if all(clocks) else None
+    measured = even_step([its.trigger for its in firsts])
+    measured = measured or (even_step([min(own) for own in clocks]) if all(clocks) else None)
     # The clock jitters. Where a volume takes one repetition, that is the exact step.
     if first.repetition and measured is None and first.is_mosaic:
         return first.repetition * (numbers[1] - numbers[0] if len(numbers) > 1 else 1)

@@ -48,22 +48,31 @@ def _root(path: Path) -> Element | None:
     return ElementTree.fromstring(xml) if xml else None
 
 
+def _is_alone(path: Path, uuid: str | None, links: list[Element]) -> bool:
+    """Whether all planes are in this file, which has its old name inside if it was renamed."""
+    names = {link.get("FileName", path.name) for link in links}
+    if len(names) != 1:
+        return not names
+    named = path.parent / names.pop()
+    return uuid in (None, links[0].text) or named == path or not named.is_file()
+
+
 def description(path: Path) -> Description | None:
     """The OME-XML that a file holds or points to, or None if it is no OME-TIFF."""
     holder, root = path, _root(path)
     if root is not None and (pointer := root.find("{*}BinaryOnly")) is not None:
         holder = path.parent / pointer.get("MetadataFile", "")
         if not holder.is_file():
+            with tifffile.TiffFile(path) as file:
+                if file.is_mmstack:  # Micro-Manager's own index serves without the XML.
+                    return None
             raise ValueError(missing_files([holder]))
         root = _root(holder)
     if root is None:
         return None
     is_companion = holder.suffix.lower() in (".ome", ".xml")
     links = root.findall("{*}Image/{*}Pixels/{*}TiffData/{*}UUID")
-    # A file that was renamed still has its old name inside. It is known by its UUID, or else by
-    # being the only file that is named.
-    is_alone = not is_companion and len({link.get("FileName") for link in links}) <= 1
-    is_alone = is_alone and (root.get("UUID") is None or holder == path)
+    is_alone = not is_companion and _is_alone(holder, root.get("UUID"), links)
 
     def file_of(link: Element | None) -> Path:
         if link is None or is_alone or (link.text and link.text == root.get("UUID")):

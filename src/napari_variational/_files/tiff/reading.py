@@ -69,7 +69,12 @@ def members(path: Path) -> list[Path]:
     files = found.files if found else [path]
     with tifffile.TiffFile(found.entry if found else path) as file:
         if file.is_mmstack or file.is_ndtiff:
-            parents = {page.parent.filehandle.name for its in file.series for page in its if page}
+            parents = {
+                page.parent.filehandle.name
+                for its in file.series
+                for page in its
+                if page is not None
+            }
             files += [path.with_name(name) for name in sorted(parents)]
             files += [path.with_name("NDTiff.index")] * file.is_ndtiff
     return files
@@ -142,8 +147,10 @@ def _check_whole(series: Any) -> None:
     stored = None if is_spread or series.transform else page.parent.filehandle.size
     check_size(series.shape, series.dtype, stored, not is_plain)
     if series.dataoffset:
+        if stored and series.dataoffset + series.nbytes > stored:
+            raise ValueError(f"its last plane lies beyond its end. {CUT_SHORT}")
         return
-    for its in series if is_spread or series.kind == "ome" else [series[len(series) - 1]]:
+    for its in series:
         if its is None:
             raise ValueError(f"planes are missing. {CUT_SHORT}")
         holder = its.parent.filehandle
