@@ -56,13 +56,13 @@ def test_an_imagej_hyperstack_stays_one(tmp_path, hyperstack, reading):
     ("name", "axes"),
     [("a.ome.tif", "TZCYX"), ("a.ome.zarr", "TCZYX"), ("a.nii", "XYZTC"), ("a.NII.GZ", "XYZTC")],
 )
-def test_calibration_crosses_formats(tmp_path, hyperstack, name, axes):
+def test_calibration_crosses_formats(tmp_path, hyperstack, name, axes, capsys):
     assert denoise(tmp_path / "in.tif", tmp_path / name) == 0
     check(tmp_path / name, hyperstack, "TZCYX", (3, 1, 1), ["TZCYX".index(a) for a in axes])
     found = read(tmp_path / name)
     assert (found.axes, found.unit) == (axes, "micrometer")
     assert found.steps == {"Z": 1.5, "Y": 0.5, "X": 0.5, "T": 30}
-    assert "nii" in name.lower() or found.channel_names == ("DAPI", "GFP µ")
+    assert found.channel_names == ("DAPI", "GFP µ") or "channels' names" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

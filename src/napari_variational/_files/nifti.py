@@ -116,6 +116,8 @@ def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
     yield from of_polarity(like, "NIfTI")
     if like.nifti_header is None:
         yield from of_unknown_steps(like, "NIfTI")
+    if like.channel_names:
+        yield "NIfTI has no room for the channels' names. Write a TIFF to keep them."
 
 
 @contextmanager

@@ -92,7 +92,7 @@ def denoised(
     source: Source, recipe: Recipe, memory: int | str | None, settings: Settings
 ) -> da.Array:
     """The result as a dask array whose chunks are the blocks."""
-    source = replace(source, array=_portable(source.array), mask=_portable(source.mask))
+    source = replace(source, **{name: _portable(getattr(source, name)) for name in _INPUTS})
     array, client = source.array, cluster.active_client()
     if lack := client and cluster.lack_of_workers(client):
         warnings.warn(lack, stacklevel=3)
