@@ -6,7 +6,7 @@ import numpy as np
 
 import napari_variational as nv
 from napari_variational._frame import Frame
-from napari_variational._hybrid.sliding_dct import BlockAxis, wiener
+from napari_variational._hybrid import sliding_dct
 from napari_variational._kernels import grid
 from napari_variational._settings import Settings
 from napari_variational._solvers.energy import Energy
@@ -65,9 +65,16 @@ def kernels(images):
     table("Kernels, on one core", header, (_row(*case, copying) for case in cases))
 
     image, matrix = noisy(camera(1024, 1024)) / 25, np.ones((64, 64), np.float32)
-    block = partial(
-        wiener, image, image, [BlockAxis(16, 4)] * 2, trust=0, workers=1, progress=float
+    sums, white = np.zeros((2, *image.shape), np.float32), np.ones((1, 256), np.float32)
+    problem = sliding_dct.Problem(
+        image, image, np.ones_like(image), lambda _: white, None, 1.0, *sums
     )
+    blocks = sliding_dct.Blocks((16, 16), (4, 4))
+
+    def block():
+        for box in sliding_dct.boxes_for(image.shape, [blocks]):
+            sliding_dct.add_wiener(problem, blocks, box)
+
     own, blas, copy = race(block, lambda: [matrix @ matrix for _ in range(2000)], copying)
     rates = image.size * 16 * 3 * 2 * 16 / own / 1e9, 2000 * 64**3 / blas / 1e9
     rows = [

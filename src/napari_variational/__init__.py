@@ -19,11 +19,10 @@ from ._noise.description import Noise
 from ._pipeline.recipe import Recipe
 from ._pipeline.run import ConvergenceWarning, Result
 from ._selection.choose import WeightCurve
+from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ._widgets.layers import add_denoised
-
-__version__ = "0.1.0"
 
 __all__ = [
     "CEP2",

@@ -24,12 +24,22 @@ def test_a_saved_recipe_replays_with_nothing_estimated(result, tmp_path, monkeyp
     assert replayed.recipe == result.recipe
 
 
+def holds(document, part):
+    """Whether every entry of ``part`` is in the document, which may have more."""
+    if isinstance(part, dict):
+        return all(holds(document[key], value) for key, value in part.items())
+    if isinstance(part, list):
+        return len(document) == len(part) and all(map(holds, document, part))
+    return document == part
+
+
 def test_format_version_1_opens_whole():
     """The file has every model and every field. It must never be edited or regenerated."""
     path = Path(__file__).with_name("recipe_version_1.json")
     stored, read = json.loads(path.read_text()), json.loads(nv.Recipe.load(path).to_json())
     assert {channel["model"]["name"] for channel in stored["channels"]} <= set(NAMES)
-    assert read == stored
+    assert (read.pop("version"), read.pop("package_version")) == (2, "0.1.0")
+    assert holds(read, {key: value for key, value in stored.items() if key != "version"})
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -93,7 +103,7 @@ def test_a_file_from_a_windows_editor_opens(result, tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version": 1', '"version": 2', "newer.*Upgrade"),
+        ('"version": 2', '"version": 3', "newer.*Upgrade"),
         ('"second_weight"', '"second_wieght"', "unknown entry .second_wieght"),
         ('"hybrid"', '"magic"', "'magic'"),
         ('"tol"', '"max_iter"', "given twice"),

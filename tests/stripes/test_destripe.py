@@ -65,11 +65,16 @@ def test_the_result_scales_shifts_and_transposes_with_the_input():
     assert rms((moved.image.T + 7) / 3e-6 - plain.image) < 0.01 * rms(plain.residual)
 
 
-def test_a_recipe_with_every_field_measures_nothing(monkeypatch):
-    first = denoise(SHADOWED, fitted(SHADOWED))
+def test_a_recipe_measures_nothing(monkeypatch):
+    first = denoise(SHADOWED)
     monkeypatch.setattr("napari_variational._models.destripe.first_frames", None)
     again = nv.denoise(SHADOWED, nv.Recipe.from_json(first.recipe.to_json()))
     np.testing.assert_array_equal(again.image, first.image)
+
+
+def test_stripes_are_not_taken_for_noise():
+    image = noisy(CLEAN + 12 * streaks(192, 90), 3)
+    assert nv.choose_recipe(image, "destripe").noises[0].sigma == pytest.approx(3, rel=0.25)
 
 
 def test_a_larger_stripe_weight_removes_more():

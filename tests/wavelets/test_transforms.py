@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
-from scipy import fft
 
 from napari_variational import wavelets
-from napari_variational._hybrid.sliding_dct import BlockAxis, wiener
 from napari_variational._wavelets.packets import Packets
 
 MOMENTS = {"jz6": (3, 2), "jz6c": (3, 3), "jz10": (5, 2), "jz10c": (5, 4)}
@@ -40,21 +38,3 @@ def test_a_scaling_function_has_the_thesis_mask():
     bands = {("a",): np.eye(16)[8], ("d",): np.zeros(16)}
     mask = wavelets.reconstruct(bands, (32,), "jz10")[12:22] * 128 * np.sqrt(2)
     np.testing.assert_allclose(mask, [3, -3, -22, 22, 128, 128, 22, -22, -3, 3])
-
-
-def test_wiener_agrees_with_a_block_by_block_filter():
-    noisy, pilot = np.random.default_rng(0).normal(0, 2, (2, 21, 30)).astype(np.float32)
-    axes = [BlockAxis(4, 2), BlockAxis(8, 2)]
-    padded = [np.pad(a, [(2, 3), (6, 6)], "symmetric") for a in (noisy, pilot)]
-    sums, weights = np.zeros((2, *padded[0].shape))
-    taper = np.outer(np.kaiser(4, 2), np.kaiser(8, 2))
-    for y in range(0, 23, 2):
-        for x in range(0, 35, 2):
-            block = np.s_[y : y + 4, x : x + 8]
-            data, guide = (fft.dctn(a[block], norm="ortho") for a in padded)
-            gain = guide**2 / (guide**2 + 1)
-            gain[0, 0] = 1
-            weights[block] += taper / np.sum(gain**2)
-            sums[block] += taper / np.sum(gain**2) * fft.idctn(gain * data, norm="ortho")
-    result, _ = wiener(noisy, pilot, axes, trust=0, workers=2, progress=lambda _: None)
-    np.testing.assert_allclose(result, (sums / weights)[2:-3, 6:-6], atol=1e-4)

@@ -1,7 +1,6 @@
 """Runs a batch: each input to its outputs, whole or not at all."""
 
 import hashlib
-import json
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -234,7 +233,7 @@ class Batch:
         recipe = request.recipe(image, settings.part(0, share))
         budget = cluster.task_budget(self.memory, shared.client)
         job = blocks.Job.of(image, recipe, budget, settings.part(share, share))
-        note = json.dumps({**json.loads(recipe.to_json()), RUN_KEY: run}, indent=2)
+        note = recipe.to_json().replace("{", f'{{\n  "{RUN_KEY}": "{run}",', 1)
         types = {
             "image": output_type(image.array.dtype, recipe),
             "residual": float_type(image.array.dtype),

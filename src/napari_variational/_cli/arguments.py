@@ -86,6 +86,10 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
     for name, item in model_fields().items():
         flag = flag_of(name)
         users = [m for m in MODELS if name in MODELS[m].__dataclass_fields__]
+        if "least" in item.metadata:
+            text = f"{item.metadata['help']} By default measured. For {', '.join(users)}."
+            group.add_argument(flag, type=float, metavar="X", help=text)
+            continue
         if "typical" in item.metadata:
             group.add_argument(
                 flag, type=float, metavar="W", help="larger is smoother; by default automatic"

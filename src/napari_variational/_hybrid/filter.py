@@ -1,154 +1,215 @@
-"""Filters that a pilot image steers: they take from the noisy data what the pilot vouches for.
+"""The hybrid filter: a pilot image steers what is taken from the noisy data.
 
-All work in units of the noise. Their constants are the best of a search on photographs and on
-fluorescence images together. Every step is continuous in the data, with no hard choice of
-patches, so that tiles, previews and rescaled inputs agree with the plain run.
+It works on the intensities themselves, with the variance of the noise at each pixel, so that dim
+objects keep their light. It makes no hard choice of patches, so that tiles, previews and rescaled
+inputs agree with the plain run.
 """
 
-from collections.abc import Sequence
-from itertools import product
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
 from .._frame import Frame
+from .._kernels.blur import blurred
+from .._kernels.boxes import Box, in_slabs
 from .._kernels.threads import parallel_map
+from .._noise.description import Noise, grain
+from .._noise.field import Field
+from .._noise.spectrum import coarse_share
 from .._settings import Settings
-from .._wavelets.cosines import cosines
-from .non_local_kernel import average_similar
-from .sliding_dct import BlockAxis, wiener
+from . import tuning
+from .conservation import conserve
+from .non_local_means import non_local_means
+from .peaks import refit_peaks
+from .sliding_dct import Problem, add_wiener, boxes_for
 
-_SEARCH_RADIUS = {1: 12.0, 2: 7.5, 3: 2.9}
-_TASK = 1 << 15
-
-
-class Tuning(NamedTuple):
-    """The constants for one kind of noise. A share is how far one image moves towards another."""
-
-    blocks: dict[bool, tuple[tuple[int, ...], tuple[int, ...]]]
-    """The sides of the blocks of the two Wiener passes, by whether the image is a volume."""
-    pilot_weight: float
-    """As a multiple of TV's best weight."""
-    trust: float
-    likeness: float
-    """How unlike two patches may be, in σ."""
-    guide_in_values: float
-    alike_in_guide: float
-    alike_in_result: float
-    pilot_in_result: float
+_LEAST_FACTOR = np.float32(1e-4)  # On σ. It stands for a weight of zero, which would divide by it.
 
 
-FINE = Tuning(
-    {False: ((8, 16), (4, 8, 16, 32)), True: ((8,), (4, 8))}, 1.1, 1, 0.5, 0.27, 0.3, 0.25, 0
-)
-# Correlated noise is known least well where it is strongest, so the spatial filters count more.
-COARSE = Tuning(
-    {False: ((16, 32), (8, 16, 32, 64)), True: ((8,), (8, 16))},
-    0.85,
-    0.6,
-    0.75,
-    0.5,
-    0.6,
-    0.4,
-    0.15,
-)
+class HybridFilter:
+    """The filters for one frame and its noise. Images are stacks of the noisy components, in σ."""
 
+    def __init__(self, frame: Frame, noise: Noise, strength: float, settings: Settings) -> None:
+        """``strength`` multiplies the noise's σ, and so do the frame's weights."""
+        self._frame, self._settings = frame, settings
+        self._field = Field(frame, noise, settings.workers)
+        self._components, self._noisy = self._field.components, self._field.values
+        self._tuning, self._strength = tuning.for_noise(noise), np.float32(strength)
+        self._map = self._field.weights
+        # The filters that see all colours at once take each in units of its coarse noise.
+        self._usual = coarse_share(noise, frame.shape)
+        sizes = [
+            c.typical * coarse_share(c.noise, frame.shape) / self._usual for c in self._components
+        ]
+        self._sizes = np.array(sizes, np.float32).reshape(-1, *[1] * len(frame.shape))
 
-def tuning_for(noise_grain: float) -> Tuning:
-    return COARSE if noise_grain > 1.6 else FINE
+    def _each_slab(self, job: Callable[[slice], object]) -> None:
+        in_slabs(job, self._frame.shape, self._settings.workers)
 
+    def _in_common_units(self, image: np.ndarray) -> np.ndarray:
+        return image if (self._sizes == 1).all() else image / np.sqrt(self._sizes)
 
-class Guided:
-    """The filters for one frame's shape, spacing and noise."""
+    def _shared(
+        self, variances: np.ndarray, then: Callable[[np.ndarray, slice], np.ndarray]
+    ) -> np.ndarray:
+        """The variance of the coarse noise over its usual size, passed through ``then``."""
+        result = np.empty(self._frame.shape, np.float32)
+        scales = 1 / (self._usual * len(variances) * self._sizes)
 
-    def __init__(
-        self, frame: Frame, correlation: Sequence[tuple[float, ...]], shared: float, tuning: Tuning
-    ) -> None:
-        self._shape, self._spacing, self._correlation = frame.shape, frame.spacing, correlation
-        self._tuning = tuning
-        self._ndim = frame.ndim
-        samples = len(frame.data)
-        # Brightness and colour differences, each scaled to noise of variance 1.
-        variances = np.r_[1 + (samples - 1) * shared, [max(1 - shared, 0.01)] * (samples - 1)]
-        self._colours = cosines(samples) / np.sqrt(variances)[:, None]
+        def job(slab: slice) -> None:
+            parts = zip(variances, self._components, scales, strict=True)
+            result[slab] = then(
+                reduce(np.add, (v[slab] * (c.coarse_share(slab) * s) for v, c, s in parts)), slab
+            )
 
-    def refine(self, noisy: np.ndarray, pilot: np.ndarray, settings: Settings) -> np.ndarray:
-        """Wiener-filter, average similar pixels, and Wiener-filter again with the better pilot."""
-        noisy, pilot = _mixed(self._colours, noisy), _mixed(self._colours, pilot)
-        tuning = self._tuning
-        first, second = tuning.blocks[self._ndim == 3]
-        guide = self._wiener(noisy, pilot, first, tuning.trust, settings.part(0, 0.25))
-        guide += 0.1 * (pilot - guide)
-        values = noisy + tuning.guide_in_values * (guide - noisy)
-        alike = self._non_local(values, guide, settings.part(0.25, 0.5))
-        del values
-        guide += tuning.alike_in_guide * (alike - guide)
-        result = self._wiener(noisy, guide, second, 0.0, settings.part(0.5, 1))
-        result += tuning.alike_in_result * (alike - result) + tuning.pilot_in_result * (
-            pilot - result
+        self._each_slab(job)
+        return result
+
+    def for_pilot(self) -> Frame:
+        """The frame that total variation is to smooth."""
+        weights = given = self._map
+        if not all(component.is_uniform for component in self._components):
+            weights = self._shared(
+                self._field.variances(),
+                lambda v, slab: np.sqrt(v) * (1 if given is None else given[slab]),
+            )
+        return Frame(self._in_common_units(self._noisy), self._frame.spacing, None, weights)
+
+    def _variances(self) -> np.ndarray:
+        """The noise that is to be removed."""
+        variances = self._field.variances()
+
+        def job(slab: slice) -> None:
+            factor = self._strength if self._map is None else self._strength * self._map[slab]
+            variances[:, slab] *= np.square(np.maximum(factor, _LEAST_FACTOR))
+
+        self._each_slab(job)
+        return variances
+
+    def refine(self, pilot: np.ndarray) -> np.ndarray:
+        """Wiener-filter, average similar pixels, and Wiener-filter again with the better pilot.
+
+        The result is in the frame's colours and units. ``pilot`` is used up.
+        """
+        settings, tuned, variances = self._settings, self._tuning, self._variances()
+        if (self._sizes != 1).any():
+            pilot *= np.sqrt(self._sizes)
+        guide, left = self._wiener(pilot, variances, 0, settings.part(0, 0.25))
+        values, tolerance = pilot, np.float32(tuned.likeness**2 * self._usual**0.5)
+
+        def mix(first: np.ndarray, second: np.ndarray, share: float, out: np.ndarray) -> None:
+            self._each_slab(
+                lambda s: np.add(first[:, s], share * (second[:, s] - first[:, s]), out=out[:, s])
+            )
+
+        mix(self._noisy, guide, tuning.GUIDE_IN_VALUES, values)
+        tolerances = self._shared(
+            variances,
+            lambda variance, slab: (
+                variance
+                * tolerance
+                * (left[0, slab] / tuning.USUALLY_LEFT) ** np.float32(tuned.leniency)
+            ),
         )
-        return _mixed(np.linalg.inv(self._colours), result)
+        alike = non_local_means(
+            values,
+            self._in_common_units(guide),
+            tolerances,
+            self._frame.spacing,
+            settings.part(0.25, 0.5),
+        )
+        del tolerances, left
+        mix(guide, alike, tuned.alike_in_guide, guide)
+        result, left = self._wiener(guide, variances, 1, settings.part(0.5, 1))
 
-    def _block(self, side: int) -> list[BlockAxis]:
-        axes = []
-        for length, step, lags in zip(self._shape, self._spacing, self._correlation, strict=True):
-            size = min(max(side >> int(np.log2(step) / 2 + 0.25), 2), 1 << length.bit_length() - 1)
-            dense = self._ndim < 3 and side < 32
-            axes.append(BlockAxis(size, max(size // (4 if dense else 2), 1), lags))
-        return axes
+        def blend(slab: slice) -> None:
+            """Non-local means counts most at edges, where the blocks leave the most noise."""
+            odds = np.float32(tuned.alike_at_edges) * left[:, slab]
+            result[:, slab] += odds / (1 + odds) * (alike[:, slab] - result[:, slab])
+
+        self._each_slab(blend)
+        return self._finished(result, variances, spare=left)
 
     def _wiener(
-        self,
-        noisy: np.ndarray,
-        pilot: np.ndarray,
-        sides: Sequence[int],
-        trust: float,
-        settings: Settings,
-    ) -> np.ndarray:
-        """The results for several block sizes, each weighted by how little noise it leaves."""
-        sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
-        jobs = list(product(range(len(noisy)), sides))
-        for i, (c, side) in enumerate(jobs):
-            report = settings.part(i / len(jobs), (i + 1) / len(jobs)).progress
-            image, weight = wiener(
-                noisy[c],
-                pilot[c],
-                self._block(side),
-                trust=trust,
-                workers=settings.workers,
-                progress=report,
+        self, pilot: np.ndarray, variances: np.ndarray, which: int, settings: Settings
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean over several block sizes, and the share of the noise's variance left in it."""
+        sums, weights = (np.zeros(pilot.shape, np.float32) for _ in range(2))
+        tasks = []
+        for c, component in enumerate(self._components):
+            one = tuning.passes(component.noise, self._frame)[which]
+            spectrum = component.spectrum_at(one.strength)
+            arrays = self._noisy[c], pilot[c], variances[c]
+            problem = Problem(
+                *arrays, spectrum, component.factors, one.preference, sums[c], weights[c]
             )
-            weight = weight * weight if trust else weight
-            sums[c] += weight * image
-            weights[c] += weight
-        return np.divide(sums, weights, out=sums)
+            tasks += [
+                (problem, one.blocks, box) for box in boxes_for(self._frame.shape, one.blocks)
+            ]
 
-    def _non_local(self, values: np.ndarray, guide: np.ndarray, settings: Settings) -> np.ndarray:
-        radius = _SEARCH_RADIUS[self._ndim]
-        steps = np.sqrt(self._spacing)
-        reach = [int(radius / step) * (n > 1) for n, step in zip(self._shape, steps, strict=True)]
-        margins = [(0, 0), *((r + 1, r + 1) for r in reach)]
-        values, guide = (np.pad(array, margins, "symmetric") for array in (values, guide))
-        strides = np.array(guide.strides[1:]) // guide.itemsize
-        offsets = np.array(list(product(*(range(-r, r + 1) for r in reach))))
-        shifts = offsets[np.linalg.norm(offsets * steps, axis=1) <= radius] @ strides
-        lines = np.array(list(product(*[(-1, 0, 1)] * (len(reach) - 1), (0,)))) @ strides
-        width = self._tuning.likeness * (0.8 if self._ndim == 3 else 1)
-        falloff = np.float32(1 / (4 * width**2 * 3 * len(lines) * len(guide)))
-        result = np.zeros(guide.shape, np.float32)
-        flat = [array.reshape(len(guide), -1) for array in (values, guide, result)]
-        first = int(np.add(reach, 1) @ strides)
-        last = flat[0].shape[1] - first
+        def run(number: int) -> None:
+            problem, all_blocks, box = tasks[number]
+            for blocks in all_blocks:
+                settings.progress(number / len(tasks))
+                add_wiener(problem, blocks, box)
+            _normalise(problem, box, sum(blocks.share for blocks in all_blocks))
 
-        def run(start: int) -> None:
-            settings.progress((start - first) / (last - first))
-            average_similar(*flat, shifts, lines, falloff, start, min(start + _TASK, last))
+        parallel_map(run, range(len(tasks)), settings.workers)
+        return sums, weights
 
-        parallel_map(run, range(first, last, _TASK), settings.workers)
-        return result[:, *(slice(r + 1, -r - 1) for r in reach)]
+    def _finished(self, result: np.ndarray, variances: np.ndarray, spare: np.ndarray) -> np.ndarray:
+        """Back in the frame's colours and units, with all of its light."""
+        frame, field, workers = self._frame, self._field, self._settings.workers
+        for c, component in enumerate(self._components):
+            if component.noise.kind != "speckle":  # Speckle is all peaks.
+                scale = component.coarse_share()
+                refit_peaks(self._noisy[c], result[c], variances[c], scale, frame.spacing, workers)
+            elif component.follows_intensity:
+                self._calm(self._noisy[c], result[c], variances[c], grain(component.noise))
+        around = (
+            None
+            if self._map is None
+            else blurred(np.square(self._map), [1.5] * len(frame.shape), workers)
+        )
+        image = np.empty(frame.data.shape, frame.real_type)
+        sigmas = spare if len(spare) == len(image) else np.empty(image.shape, np.float32)
+
+        def job(slab: slice) -> None:
+            change, allowed = result[:, slab] - self._noisy[:, slab], variances[:, slab]
+            if self._map is not None and around is not None:
+                # A block has one variance, but each pixel may change only as its own weight allows.
+                own = np.minimum(np.square(self._map[slab]) / (around[slab] + 1e-30), 1)
+                change, allowed = change * own, allowed * own
+            image[:, slab] = field.data[:, slab] + field.unit * field.in_samples(change).astype(
+                image.dtype
+            )
+            sigmas[:, slab] = np.sqrt(field.in_samples(allowed, squared=True))
+
+        self._each_slab(job)
+        for c in range(len(image)):
+            conserve(image[c], field.data[c], sigmas[c], field.unit, frame.valid, workers)
+        return image
+
+    def _calm(
+        self, noisy: np.ndarray, image: np.ndarray, variance: np.ndarray, grain: float
+    ) -> None:
+        """Where speckle is as strong as the signal, its long tail misleads the pilot.
+
+        There the result moves towards a plain local mean, and loses what is finer than the grain.
+        """
+        widths = np.divide(1.5 * grain**0.5, self._frame.spacing)
+        local, soft = (
+            blurred(a, w, self._settings.workers)
+            for a, w in ((noisy, widths), (image, 0.45 * widths))
+        )
+        contrast = np.minimum(2 * variance / (np.square(local - self._field.zero) + 1e-12), 1)
+        image += contrast * (soft + tuning.MEAN_IN_SPECKLE * (local - soft) - image)
 
 
-def _mixed(matrix: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    if len(samples) == 1:
-        return np.ascontiguousarray(samples)
-    return np.einsum("ij,j...->i...", matrix.astype(np.float32), samples, order="C")
+def _normalise(problem: Problem, box: Box, shares: float) -> None:
+    problem.sums[box] /= problem.weights[box]
+    left = shares / problem.weights[box]
+    problem.weights[box] = (
+        left if problem.preference == 1 else left ** np.float32(1 / problem.preference)
+    )

@@ -1,125 +1,177 @@
-"""Empirical Wiener filtering in a sliding cosine transform."""
+"""Empirical Wiener filtering in a sliding cosine transform (Yaroslavsky 1996; Yu and Sapiro 2011).
+
+The image is cut into boxes, each of which one thread takes from the image to the result.
+"""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.threads import parallel_map
-from .._wavelets.cosines import cosine_variances, cosines
-from .wiener_kernel import BATCH, shrink_blocks
+from .._kernels.boxes import Box, boxes, mirrored
+from .._wavelets.cosines import cosines
+from .wiener_kernel import BATCH, add_result, pack, pack_means, shrink_blocks
 
-_TASK_SIZE = 1 << 18  # Coefficients. Fixed, so that the sums do not depend on the threads.
+_DOUBT = 1.6  # Standard errors. A power that the data shows less clearly is left to the pilot.
 
 
-class BlockAxis(NamedTuple):
-    """A block's extent along one axis, the step between blocks, and the noise's correlation."""
+class Blocks(NamedTuple):
+    """One size of block, and how its coefficients are shrunk."""
 
-    size: int
-    stride: int
-    correlation: tuple[float, ...] = ()
+    sizes: tuple[int, ...]
+    strides: tuple[int, ...]
+    trust: bool = False
+    """Whether a coefficient that clearly stands out of the noise adds to the pilot's power."""
+    calibrate: bool = False
+    """Whether the pilot's power is scaled to what the data shows in neighbouring frequencies."""
+    share: float = 1.0
+    """How much this size counts beside others."""
 
-    @property
-    def margin(self) -> int:
-        return self.size - self.stride
+
+class Problem(NamedTuple):
+    """What all sizes of block work on, and add their results to. All arrays have one shape."""
+
+    noisy: np.ndarray
+    pilot: np.ndarray
+    variance: np.ndarray
+    spectrum: Callable[[tuple[int, ...]], np.ndarray]
+    """For a block's sizes, parts that add up to the variance of each band of unit noise."""
+    factors: Callable[[Sequence[np.ndarray]], np.ndarray] | None
+    """A factor on each of those parts, for the blocks at some coordinates along each axis."""
+    preference: float
+    """A result counts by this power of how little noise it leaves: 1, 1.5 or 2."""
+    sums: np.ndarray
+    weights: np.ndarray
+
+
+def _band_means(size: int) -> np.ndarray:
+    """Averages each band with its neighbours, more widely at the finer frequencies."""
+    bands = np.arange(size)
+    widths = (size / 8) ** 0.5 * np.minimum(0.5 + bands / 6, 2)
+    weights = np.exp(-np.square((bands[:, None] - bands) / widths[:, None]) / 2)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+@lru_cache(64)
+def _tables(blocks: Blocks) -> tuple[np.ndarray, ...]:
+    """The sizes, matrices, chance levels and window that `shrink_blocks` takes."""
+    sizes = [size for size in blocks.sizes if size > 1]
+    ways = [[cosines(size) for size in sizes], [cosines(size).T for size in sizes]]
+    chance = np.zeros(1)
+    if blocks.calibrate:
+        ways.append([_band_means(size) for size in sizes])
+        squares = [np.square(means).sum(axis=1) for means in ways[2]]
+        chance = _DOUBT * np.sqrt(2 * reduce(np.multiply.outer, squares))
+    tapers = []
+    for size, stride in zip(blocks.sizes, blocks.strides, strict=True):
+        taper = np.kaiser(size, 4.0 if size == 2 * stride > 16 else 2.0)
+        tapers.append(taper * stride / taper.sum())
+    return (
+        np.array(sizes, np.int64),
+        np.array([np.concatenate([np.empty(0), *way], None) for way in ways], np.float32),
+        np.float32(chance).ravel(),
+        np.float32(reduce(np.multiply.outer, tapers)).ravel(),
+    )
 
 
 class _Polyphase:
-    """The layout that `shrink_blocks` works on.
+    """The layout that `shrink_blocks` works on, for a box and the margin of its blocks.
 
     A block that runs off the end of a line continues at the start of the next. With a margin on
-    both sides it touches no real pixel, so the kernel need not know where lines end.
+    both sides it touches no pixel of the box, so the kernel need not know where lines end.
     """
 
-    def __init__(self, shape: tuple[int, ...], axes: Sequence[BlockAxis]) -> None:
-        self._shape, self._axes = shape, axes
-        self._cells = [-(-(n + 2 * a.margin) // a.stride) for n, a in zip(shape, axes, strict=True)]
+    def __init__(self, sides: tuple[int, ...], blocks: Blocks) -> None:
+        sizes, strides = np.array(blocks.sizes), np.array(blocks.strides)
+        self.margins = sizes - strides
+        self.cells = -(-(np.array(sides) + 2 * self.margins) // strides)
         # With the longest axis first, a block spans the shortest run of the flat array.
-        order = sorted(range(len(shape)), key=lambda axis: -self._cells[axis])
-        self._order = [2 * axis + 1 for axis in range(len(shape))] + [2 * axis for axis in order]
-        self.blocks = prod(self._cells)
-        pixels = np.indices([a.size for a in axes]).reshape(len(axes), -1)
-        strides = np.array([a.stride for a in axes])
-        cells, phases = np.divmod(pixels, strides[:, None])
-        shifts = np.ravel_multi_index(tuple(cells[order]), [self._cells[a] for a in order])
-        self.reach = int(shifts.max()) + BATCH
-        self._pitch = (self.blocks + self.reach) // BATCH * BATCH + BATCH + BATCH // 2
-        self.taps = np.ravel_multi_index(tuple(phases), tuple(strides)) * self._pitch + shifts
-
-    def zeros(self) -> np.ndarray:
-        return np.zeros(prod(a.stride for a in self._axes) * self._pitch, np.float32)
-
-    def _view(self, flat: np.ndarray) -> np.ndarray:
-        """With the axes (cell, phase) for each axis of the image."""
-        split = [n for c, a in zip(self._cells, self._axes, strict=True) for n in (c, a.stride)]
-        stored = flat.reshape(-1, self._pitch)[:, : self.blocks]
-        return stored.reshape([split[axis] for axis in self._order]).transpose(
-            np.argsort(self._order)
-        )
-
-    def pack(self, image: np.ndarray) -> np.ndarray:
-        margins = [
-            (a.margin, cells * a.stride - n - a.margin)
-            for n, cells, a in zip(self._shape, self._cells, self._axes, strict=True)
+        self.order = np.argsort(-self.cells, kind="stable")
+        steps = np.empty_like(self.cells)
+        steps[self.order] = np.cumprod([1, *self.cells[self.order][:0:-1]])[::-1]
+        spanned = self.margins // strides
+        self.blocks = int(self.cells.prod() - spanned @ steps)
+        self.pitch = int(self.cells.prod()) // BATCH * BATCH + 2 * BATCH + BATCH // 2
+        self.size = self.pitch * int(strides.prod())
+        phases = self.pitch * np.cumprod([1, *strides[:0:-1]])[::-1]
+        at = [np.arange(cells * stride) for cells, stride in zip(self.cells, strides, strict=True)]
+        self.cell_places = [a // s * step for a, s, step in zip(at, strides, steps, strict=True)]
+        self.places = [
+            cell + a % s * phase
+            for cell, a, s, phase in zip(self.cell_places, at, strides, phases, strict=True)
         ]
-        flat = self.zeros()
-        view = self._view(flat)
-        view[...] = np.pad(image, margins, "symmetric").reshape(view.shape)
-        return flat
-
-    def unpack(self, flat: np.ndarray) -> np.ndarray:
-        padded = self._view(flat).reshape(
-            [cells * a.stride for cells, a in zip(self._cells, self._axes, strict=True)]
-        )
-        inside = (
-            slice(a.margin, a.margin + n) for n, a in zip(self._shape, self._axes, strict=True)
-        )
-        return padded[tuple(inside)]
+        self.taps = reduce(
+            np.add.outer, [p[:n] for p, n in zip(self.places, sizes, strict=True)]
+        ).ravel()
+        self.shifts = np.unique(self.taps % self.pitch)
 
 
-def wiener(
-    noisy: np.ndarray,
-    pilot: np.ndarray,
-    axes: Sequence[BlockAxis],
-    *,
-    trust: float,
-    workers: int,
-    progress: Callable[[float], object],
-) -> tuple[np.ndarray, np.ndarray]:
-    """Shrink each coefficient of ``noisy`` by ``power / (power + noise)``, with the pilot's power.
+_layout = lru_cache(256)(_Polyphase)
 
-    The noise has variance 1. Returns the result, and the inverse of the noise left at each pixel.
-    """
-    layout = _Polyphase(noisy.shape, axes)
-    sizes = np.array([axis.size for axis in axes])
-    bases = [cosines(size) for size in sizes if size > 1]
-    spectra = [np.maximum(cosine_variances(a.size, a.correlation), 0.02) for a in axes]
-    tapers = [np.kaiser(a.size, 2.0) if a.margin else np.ones(a.size) for a in axes]
-    tapers = [t * a.stride / t.sum() for t, a in zip(tapers, axes, strict=True)]
-    sums, weights = layout.zeros(), layout.zeros()
-    shared = [
-        layout.pack(noisy),
-        layout.pack(pilot),
+
+def _three(along: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+    return (*[np.zeros(1, np.int64)] * (3 - len(along)), *along)
+
+
+def boxes_for(shape: tuple[int, ...], all_blocks: Sequence[Blocks]) -> list[Box]:
+    """Boxes that waste little on margins, and of which there are enough for some threads."""
+    steps = np.max([blocks.strides for blocks in all_blocks], axis=0).tolist()
+    most = 1 << (19 if sum(size > 1 for size in shape) == 3 else 18)
+    return boxes(shape, int(np.clip(prod(shape) // 4 + 1, most // 4, most)), steps)
+
+
+def add_wiener(problem: Problem, blocks: Blocks, box: Box) -> None:
+    """Shrink each coefficient by ``power / (power + noise)``, and add the box to the sums."""
+    layout = _layout(tuple(part.stop - part.start for part in box), blocks)
+    lead = (None,) * (3 - len(box))
+    starts = [part.start - margin for part, margin in zip(box, layout.margins, strict=True)]
+    sources = _three(
+        [
+            mirrored(start, start + len(places), size)
+            for start, places, size in zip(starts, layout.places, problem.noisy.shape, strict=True)
+        ]
+    )
+    noisy, pilot, sums, weights = np.zeros((4, layout.size), np.float32)
+    pack(problem.noisy[lead], sources, _three(layout.places), noisy)
+    pack(problem.pilot[lead], sources, _three(layout.places), pilot)
+    levels = np.ones((1, layout.blocks + BATCH), np.float32)
+    pack_means(
+        problem.variance[lead],
+        sources,
+        _three(layout.cell_places),
+        layout.shifts,
+        layout.taps.size,
+        levels[0, : layout.blocks],
+    )
+    if problem.factors:
+        centres = [
+            start + stride * np.arange(cells) + (size - 1) / 2
+            for start, cells, size, stride in zip(starts, layout.cells, *blocks[:2], strict=True)
+        ]
+        factors = problem.factors(centres).transpose(0, *(layout.order + 1))
+        levels = np.repeat(levels, len(factors), axis=0)
+        levels[:, : layout.blocks] *= factors.reshape(len(factors), -1)[:, : layout.blocks]
+    spectra, trust = problem.spectrum(blocks.sizes), np.float32(blocks.trust)
+    shrink_blocks(
+        noisy,
+        pilot,
         sums,
         weights,
         layout.taps,
-        sizes[sizes > 1],
-        np.array([np.concatenate(way, None) for way in (bases, [b.T for b in bases])], np.float32),
-        np.float32(reduce(np.multiply.outer, spectra)).ravel(),
-        np.float32(reduce(np.multiply.outer, tapers)).ravel(),
-        np.float32(trust),
+        *_tables(blocks),
+        spectra,
+        levels,
+        trust,
+        layout.blocks,
+    )
+    own = [
+        p[m : m + part.stop - part.start]
+        for p, m, part in zip(layout.places, layout.margins, box, strict=True)
     ]
-    length = -(-max(layout.reach, _TASK_SIZE // prod(sizes)) // BATCH) * BATCH
-    starts = range(0, layout.blocks, length)
-
-    def run(start: int) -> None:
-        progress((start // length % 2 + start / layout.blocks) / 2)
-        shrink_blocks(*shared, start, min(start + length, layout.blocks))
-
-    for parity in (0, 1):  # Neighbouring tasks add to the same pixels, so they take turns.
-        parallel_map(run, starts[parity::2], workers)
-    shared.clear()  # Frees the padded copies before the result is made.
-    confidence = layout.unpack(weights)
-    return layout.unpack(sums) / confidence, confidence
+    corner = (*[0] * len(lead), *(part.start for part in box))
+    outputs = problem.variance[lead], problem.sums[lead], problem.weights[lead]
+    add_result(
+        sums, weights, _three(own), corner, *outputs, np.float32(blocks.share), problem.preference
+    )

@@ -18,7 +18,7 @@ from .._kernels.lanes import WIDTH, Lanes
 
 BATCH = 2 * WIDTH
 _TOGETHER = 4  # Output rows per pass: eight accumulators, which hides the latency of an FMA.
-_STANDS_OUT = np.float32(7)  # Variances. Noise alone passes it in one coefficient of 120.
+_STANDS_OUT = np.float32(9)  # Variances. Noise alone passes it in one coefficient of 370.
 
 _index = ir.IntType(64)
 
@@ -87,6 +87,93 @@ def _gather(image: np.ndarray, taps: np.ndarray, first: int, blocks: np.ndarray)
             blocks[target + i] = image[source + i]
 
 
+Tables = tuple[np.ndarray, ...]
+"""Indices along each of three axes."""
+
+
+@kernel
+def pack(image: np.ndarray, sources: Tables, places: Tables, flat: np.ndarray) -> None:
+    """Copy the pixels at ``sources`` to the sums of their ``places``."""
+    for z in range(sources[0].size):
+        for y in range(sources[1].size):
+            row, start = image[sources[0][z], sources[1][y]], places[0][z] + places[1][y]
+            for x in range(sources[2].size):
+                flat[np.uint64(start + places[2][x])] = row[np.uint64(sources[2][x])]
+
+
+@kernel
+def pack_means(
+    image: np.ndarray,
+    sources: Tables,
+    cells: Tables,
+    shifts: np.ndarray,
+    pixels: int,
+    means: np.ndarray,
+) -> None:
+    """The mean of each block, which is made of the cells at ``shifts`` from its first."""
+    sums = np.zeros(means.size + shifts[-1], np.float32)
+    for z in range(sources[0].size):
+        for y in range(sources[1].size):
+            row, start = image[sources[0][z], sources[1][y]], cells[0][z] + cells[1][y]
+            for x in range(sources[2].size):
+                sums[np.uint64(start + cells[2][x])] += row[np.uint64(sources[2][x])]
+    means[:] = 0
+    for shift in shifts:
+        for i in range(np.uint64(means.size)):
+            means[i] += sums[np.uint64(shift) + i] * np.float32(1 / pixels)
+
+
+@kernel
+def add_result(
+    sums: np.ndarray,
+    weights: np.ndarray,
+    places: Tables,
+    corner: tuple[int, int, int],
+    variance: np.ndarray,
+    all_sums: np.ndarray,
+    all_weights: np.ndarray,
+    share: float,
+    preference: float,
+) -> None:
+    """Add what `shrink_blocks` found to the box at ``corner`` of whole images."""
+    for z in range(places[0].size):
+        for y in range(places[1].size):
+            i, j, start = corner[0] + z, corner[1] + y, places[0][z] + places[1][y]
+            for x in range(places[2].size):
+                at, k = np.uint64(start + places[2][x]), np.uint64(corner[2] + x)
+                sure = weights[at] * variance[i, j, k]
+                weight = share * sure
+                if preference > 1:
+                    weight *= sure if preference == 2 else np.sqrt(sure)
+                all_sums[i, j, k] += weight * (sums[at] / weights[at])
+                all_weights[i, j, k] += weight
+
+
+@kernel
+def _calibrate(
+    data: np.ndarray,
+    power: np.ndarray,
+    noise: np.ndarray,
+    means: np.ndarray,
+    sizes: np.ndarray,
+    chance: np.ndarray,
+    buffers: np.ndarray,
+) -> None:
+    """Scale the pilot's power to what the data shows, both averaged over neighbouring bands."""
+    shown, claimed, spare = buffers[0], buffers[1], buffers[2]
+    for i in range(data.size):
+        shown[i] = data[i] * data[i] / noise[i] - np.float32(1)
+        claimed[i] = power[i] / noise[i]
+    shown[:BATCH] = 0
+    claimed[:BATCH] = 0
+    shown, spare = _transform(means, sizes, shown, spare)
+    claimed, spare = _transform(means, sizes, claimed, spare)
+    for k in range(chance.size):
+        at, doubt = np.uint64(k * BATCH), chance[k]
+        for i in range(np.uint64(BATCH)):
+            power[at + i] *= (max(shown[at + i], np.float32(0)) + doubt) / (claimed[at + i] + doubt)
+
+
 @kernel
 def shrink_blocks(
     noisy: np.ndarray,
@@ -96,43 +183,53 @@ def shrink_blocks(
     taps: np.ndarray,
     sizes: np.ndarray,
     matrices: np.ndarray,
-    spectrum: np.ndarray,
+    chance: np.ndarray,
     window: np.ndarray,
+    spectra: np.ndarray,
+    levels: np.ndarray,
     trust: float,
-    start: int,
-    stop: int,
+    count: int,
 ) -> None:
-    """Filter the blocks from ``start`` to ``stop``, and add them to ``sums`` and ``weights``.
+    """Filter ``count`` blocks, and add them to ``sums`` and ``weights``.
 
-    ``taps`` holds the place of each pixel of the first block, ``matrices`` the forward and the
-    inverse transforms, and ``spectrum`` the noise variance of each coefficient. A coefficient
-    that clearly stands out of the noise adds ``trust`` times its excess to the pilot's power,
-    which brings back detail that the pilot lost.
+    ``taps`` holds the place of each pixel of the first block. ``matrices`` holds the forward and
+    the inverse transforms, and a third if the pilot is to be calibrated. The variance of a
+    coefficient's noise is the sum, over the rows of ``spectra`` and ``levels``, of the
+    coefficient's entry times the block's. A coefficient that clearly stands out of the noise adds
+    ``trust`` times its excess to the pilot's power, which brings back detail that the pilot lost.
     """
-    data, guide, spare = (
-        np.empty(taps.size * BATCH, np.float32),
-        np.empty(taps.size * BATCH, np.float32),
-        np.empty(taps.size * BATCH, np.float32),
-    )
-    kept = np.empty(BATCH, np.float32)
-    forward, inverse, zero = matrices[0], matrices[1], np.float32(0)
-    for first in range(start, stop, BATCH):
+    buffers = np.empty((7 if len(matrices) > 2 else 4, taps.size * BATCH), np.float32)
+    data, guide, spare, noises = buffers[0], buffers[1], buffers[2], buffers[3]
+    kept, zero = np.empty(BATCH, np.float32), np.float32(0)
+    for first in range(0, count, BATCH):
         _gather(noisy, taps, first, data)
         _gather(pilot, taps, first, guide)
-        data, spare = _transform(forward, sizes, data, spare)
-        guide, spare = _transform(forward, sizes, guide, spare)
-        kept[:] = spectrum[0]
-        for k in range(1, taps.size):  # The first coefficient is the mean, and stays.
-            at, noise = np.uint64(k * BATCH), spectrum[k]
+        data, spare = _transform(matrices[0], sizes, data, spare)
+        guide, spare = _transform(matrices[0], sizes, guide, spare)
+        for k in range(taps.size):
+            at, share = np.uint64(k * BATCH), spectra[0, k]
             for i in range(np.uint64(BATCH)):
-                value, power = data[at + i], guide[at + i] * guide[at + i]
+                noises[at + i] = share * levels[0, np.uint64(first) + i]
+            for part in range(1, len(spectra)):
+                if spectra[part, k]:
+                    for i in range(np.uint64(BATCH)):
+                        noises[at + i] += spectra[part, k] * levels[part, np.uint64(first) + i]
+        for i in range(guide.size):
+            guide[i] *= guide[i]
+        if len(matrices) > 2:
+            _calibrate(data, guide, noises, matrices[2], sizes, chance, buffers[4:])
+        kept[:] = noises[:BATCH]
+        for k in range(1, taps.size):  # The first coefficient is the mean, and stays.
+            at = np.uint64(k * BATCH)
+            for i in range(np.uint64(BATCH)):
+                value, power, noise = data[at + i], guide[at + i], noises[at + i]
                 power += trust * max(value * value - _STANDS_OUT * noise, zero)
                 gain = power / (power + noise)
                 data[at + i] = gain * value
                 kept[i] += gain * gain * noise
         for i in range(BATCH):  # A block counts by the inverse of the noise that is left in it.
-            kept[i] = np.float32(taps.size) / kept[i]
-        data, spare = _transform(inverse, sizes, data, spare)
+            kept[i] = np.float32(taps.size) / kept[i] if first + i < count else zero
+        data, spare = _transform(matrices[1], sizes, data, spare)
         for tap in range(taps.size):
             source, target, taper = (
                 np.uint64(tap * BATCH),

@@ -55,6 +55,8 @@ class Model(ABC):
     _solvers: ClassVar[Mapping[str, Start]]
     _needs_noise: ClassVar[bool] = False
     """Whether solving needs a description of the noise, beyond the weights."""
+    _follows_noise: ClassVar[bool] = False
+    """Whether it allows for noise that varies. Other models get that as a map on their weights."""
     _is_gaussian: ClassVar[bool] = True
     """Whether the data term is made for Gaussian noise, and weights grow with intensities."""
     _power: ClassVar[int] = 1
@@ -117,6 +119,10 @@ class Model(ABC):
         They are whole or large, in the array's order of axes, and are read only if asked for.
         """
         return self
+
+    def _corrected(self, frame: Frame) -> Frame:
+        """The frame without what the model removes ahead of the noise, which is measured on it."""
+        return frame
 
     def _stand_in(self) -> Model:
         """The model on which weights are searched."""

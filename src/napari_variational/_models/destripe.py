@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from math import nan
 from typing import Self
 
 import numpy as np
@@ -61,11 +60,6 @@ class Destripe(Hybrid):
     _good_for = "Light-sheet shadows and FIB-SEM curtains, at any angle. It then denoises."
     _parts = ("specimen", "stripes")
 
-    def _given(self, name: str = "weight") -> float:
-        """NaN for what is left to be measured on each frame."""
-        is_open = name not in self._weights and getattr(self, name) is None
-        return nan if is_open else super()._given(name)
-
     def _fitted(self, frames: Iterable[Frame]) -> Self:
         numbers = (self.angle, self.length, self.stripe_weight, self.dark)
         if None not in numbers and "auto" not in (self.stripes, self.plane):
@@ -121,6 +115,9 @@ class Destripe(Hybrid):
         stripes = vsnr.Stripes(angle, length, weight, dark)
         removal = vsnr.remove(with_axis_first(frame, normal), stripes, settings)
         return removal._replace(image=np.moveaxis(removal.image, 1, normal + 1))
+
+    def _corrected(self, frame: Frame) -> Frame:
+        return frame.with_data(self._without_stripes(frame, Settings()).image)
 
     def _solve(
         self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None

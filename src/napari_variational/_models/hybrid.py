@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from .._frame import Frame
-from .._hybrid.filter import COARSE, Guided, tuning_for
-from .._noise.description import Noise, grain, lags
+from .._hybrid.filter import HybridFilter
+from .._hybrid.tuning import is_coarse
+from .._noise.description import Noise
+from .._noise.spectrum import coarse_share
 from .._settings import Settings
 from .._solvers.solution import Solution, WarmStart
 from .after_tv import AfterTV
-from .base import weight_field
+from .base import Model, weight_field
 from .total_variation import TV
+
+_PILOT = 1.05  # Times the coarse noise's σ.
+_SMOOTHER = 0.3
+_PILOT_TOL = 3  # The filters that follow hide a pilot's error of this many times the tolerance.
 
 
 @dataclass(frozen=True)
@@ -29,15 +33,27 @@ class Hybrid(AfterTV):
     _title = "Hybrid"
     _good_for = "Nearly everything: it keeps texture and faint detail. The default."
     _needs_noise = True
+    _follows_noise = True
 
     def _multiples(self, noise: Noise) -> tuple[float, float]:
-        return tuning_for(grain(noise)).pilot_weight, 1.0
+        return 0.85 if is_coarse(noise) else 1.1, 1.0
+
+    def _unsearched(self, noise: Noise, frame: Frame) -> tuple[float, bool]:
+        """The pilot matters little in white noise, and a search finds nothing better."""
+        fewer = {1: 2.0, 2: 1.0, 3: 0.7}[frame.ndim]  # More neighbours need less weight.
+        weight = _PILOT * fewer * (coarse_share(noise, frame.shape) * len(frame.data)) ** 0.5
+        return weight * noise.sigma, frame.ndim > 1 and not is_coarse(noise)
+
+    def _adopt_at_least(self, found: Model, noise: Noise, least: float) -> dict[str, float]:
+        """An image that takes a heavier pilot is smooth, and takes more shrinkage too."""
+        more = max(found._given() / least, 1.0) if least else 1.0
+        return {"weight": least * more, "second_weight": noise.sigma * more**_SMOOTHER}
 
     def _reach(self, sigma: float, ndim: int) -> float:
         return 8 + (6 if ndim == 3 else 12) * self._given() / sigma
 
     def _alignment(self, ndim: int) -> int:
-        return max(COARSE.blocks[ndim == 3][1]) // 2
+        return {1: 64, 2: 32, 3: 8}[ndim]
 
     def _bytes_per_pixel(self, ndim: int) -> int:
         return 84
@@ -46,24 +62,11 @@ class Hybrid(AfterTV):
         self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None
     ) -> Solution:
         assert noise is not None
-        frame, level = frame.filled(), self._given("second_weight")
-        pilot = TV(self._given())._solve(frame, None, settings.part(0, 0.2), warm)
-        if level == 0 or frame.data.min() == frame.data.max():
-            return replace(pilot, image=frame.data.copy(), error_bound=None)
-        # Centred and bounded, so that float32 resolves the noise beside any baseline or outlier.
-        centre, bound = (
-            float(np.median(pilot.image.flat[:: pilot.image.size // 999 + 1])),
-            1e6 * level,
-        )
-        noisy, guide = (
-            np.asarray(np.clip(a - centre, -bound, bound) / level, np.float32)
-            for a in (frame.data, pilot.image)
-        )
-        filters = Guided(
-            frame, lags(noise, len(frame.shape)), noise.sample_correlation, tuning_for(grain(noise))
-        )
-        change = filters.refine(noisy, guide, settings.part(0.2, 1))
-        change -= noisy
-        np.multiply(change, level, out=pilot.image, dtype=pilot.image.dtype)
-        pilot.image += frame.data
-        return replace(pilot, error_bound=None)
+        level = self._given("second_weight")
+        if level == 0 or frame.values().min() == frame.values().max():
+            return Solution(frame.filled().data.copy())
+        noise = noise if noise.sigma else replace(noise, sigma=level, colour_axes=(), colours=())
+        hybrid = HybridFilter(frame, noise, level / noise.sigma, settings.part(0.2, 1))
+        rough = replace(settings, tol=_PILOT_TOL * settings.tol).part(0, 0.2)
+        pilot = TV(self._given() / noise.sigma)._solve(hybrid.for_pilot(), None, rough)
+        return replace(pilot, image=hybrid.refine(pilot.image), error_bound=None)

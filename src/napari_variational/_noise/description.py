@@ -1,16 +1,19 @@
-"""The noise of one channel."""
+"""The noise of one channel: variance = law(intensity) × level(place) × spectrum(band)."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from math import sqrt
+from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from .. import _checks
+from .law import Law
 
-KINDS = ("gaussian", "poisson-gaussian", "impulse")
+KINDS = ("gaussian", "poisson-gaussian", "impulse", "rician", "speckle")
+UNEVEN = 0.17
+"""At this `Noise.unevenness`, half of what is measured at each place is believed."""
 
 
 @dataclass(frozen=True)
@@ -20,22 +23,41 @@ class Noise:
     Attributes
     ----------
     kind
-        ``"gaussian"``, ``"poisson-gaussian"`` (shot noise), or ``"impulse"`` where impulses
-        outweigh the rest. The other attributes describe whatever is present, of any kind.
+        ``"gaussian"``, ``"poisson-gaussian"`` (shot noise), ``"speckle"``, ``"rician"``, or
+        ``"impulse"`` where impulses outweigh the rest. The other attributes describe whatever is
+        present, of any kind. Only Rician noise has a bias to be removed.
     sigma
-        The RMS noise of the pixels that are not impulses.
+        The RMS noise of the pixels that are not impulses. For Rician noise, that of the real and
+        the imaginary part.
     gain, offset
         Their variance is ``gain × intensity + offset``. Without shot noise the gain is zero and
         the offset ``sigma²``.
+    law
+        Pairs of intensity and variance, which replace that line where the noise does not follow it.
+    unevenness
+        The spread of the logarithm of the variance between places and frames, beyond the law.
+        Above zero, the level at each place is measured as the image is denoised.
     correlation
         For each Z, Y, X axis in the array's order, the correlation between pixels 1, 2, … apart.
         Empty for white noise.
+    spectrum
+        The variance of the cosine coefficients of a patch of unit noise, with the same axes. Along
+        an axis with more than one entry it replaces ``correlation``.
+    uneven_spectrum
+        Whether the spectrum changes from place to place. If so, that is measured too.
     sample_correlation
         The correlation between the colour samples of a pixel.
+    colour_axes, colours
+        Orthonormal mixtures of the colour samples, such as luma and chroma, and the noise of each.
+        If present, they replace the law, level and spectrum, which then describe the first.
     impulse_density
         The fraction of pixels that are impulses. Above zero, impulses are found and filled.
     impulse_values
         The values of salt and pepper. Impulses with other values are found as outliers.
+    plateaus
+        The values of padding and saturation. Areas that hold one of them are left as they are.
+    lines
+        For each axis, the σ of the offsets that a sensor adds to the whole lines across it.
     """
 
     kind: str
@@ -47,20 +69,26 @@ class Noise:
     sample_correlation: float = 0.0
     impulse_density: float = 0.0
     impulse_values: tuple[float, ...] = ()
+    law: tuple[tuple[float, ...], ...] = ()
+    unevenness: float = 0.0
+    spectrum: tuple[Any, ...] = ()
+    uneven_spectrum: bool = False
+    colour_axes: tuple[tuple[float, ...], ...] = ()
+    colours: tuple[Noise, ...] = ()
+    plateaus: tuple[float, ...] = ()
+    lines: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         _checks.choice("kind", self.kind, KINDS)
         sigma, gain = _checks.number("sigma", self.sigma, 0), _checks.number("gain", self.gain, 0)
         offset = _checks.number("offset", self.offset)
-        if gain > 0 and self.kind == "gaussian":
-            raise ValueError(f'gain is {gain:g} for Gaussian noise. Use kind="poisson-gaussian".')
-        if gain > 0 and sigma == 0:
-            raise ValueError("sigma is 0 although there is shot noise. Give the RMS noise.")
-        if not isinstance(self.correlation, list | tuple):
-            raise TypeError(
-                f"correlation must hold a list for each axis, not {self.correlation!r}."
+        if gain > 0 and self.kind in ("gaussian", "rician"):
+            raise ValueError(
+                f'gain is {gain:g} for {self.kind.title()} noise. Use kind="poisson-gaussian".'
             )
-        lags = tuple(_checks.numbers("correlation", axis, -1, 1) for axis in self.correlation)
+        if sigma == 0 and (gain > 0 or self.law):
+            raise ValueError("sigma is 0 although there is shot noise. Give the RMS noise.")
+        lags = _rows("correlation", self.correlation, -1, 1)
         checked = {
             "sigma": sigma,
             "gain": gain,
@@ -71,6 +99,14 @@ class Noise:
             ),
             "impulse_density": _checks.number("impulse_density", self.impulse_density, 0, 1),
             "impulse_values": _checks.numbers("impulse_values", self.impulse_values),
+            "law": _checked_law(self.law),
+            "unevenness": _checks.number("unevenness", self.unevenness, 0),
+            "spectrum": _checked_spectrum(self.spectrum),
+            "uneven_spectrum": _checks.flag("uneven_spectrum", self.uneven_spectrum),
+            "colour_axes": _checked_colours(self.colour_axes, self.colours),
+            "colours": tuple(self.colours),
+            "plateaus": _checks.numbers("plateaus", self.plateaus),
+            "lines": _checks.numbers("lines", self.lines, 0),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -81,13 +117,19 @@ class Noise:
         if self.impulse_density:
             name = "salt and pepper" if len(self.impulse_values) == 2 else "hot or dead pixels"
             words.append(f"{name} ({100 * self.impulse_density:.2g} %)")
-        if self.gain:
-            words.append(f"shot noise, gain {_short(self.gain)}, σ {_short(self.sigma)}")
-        elif self.sigma:
-            words.append(f"Gaussian noise, σ {_short(self.sigma)}")
+        if self.sigma:
+            names = {"rician": "Rician noise", "speckle": "speckle"}
+            usual = "noise that follows the intensity" if self.law else "Gaussian noise"
+            shot = f"shot noise, gain {_short(self.gain)}"
+            words.append(names.get(self.kind, shot if self.gain else usual))
+            words.append(f"σ {_short(self.sigma)}")
+        if self.unevenness > UNEVEN:
+            words.append("uneven")
         if self.correlation:
             nearest = max(lags[0] for lags in self.correlation if lags)
             words.append(f"neighbours correlate at {nearest:.2f}")
+        if any(self.lines):
+            words.append("sensor lines")
         return ", ".join(words) or "no noise"
 
 
@@ -95,30 +137,91 @@ def _short(value: float) -> str:
     return f"{float(f'{value:.3g}'):g}"
 
 
+def _rows(name: str, rows: object, *limits: float) -> tuple[tuple[float, ...], ...]:
+    if not isinstance(rows, list | tuple | np.ndarray):
+        raise TypeError(f"{name} must hold lists of numbers, not {rows!r}.")
+    return tuple(_checks.numbers(name, row, *limits) for row in rows)
+
+
+def _checked_law(law: object) -> tuple[tuple[float, ...], ...]:
+    points = _rows("law", law)
+    if points and (
+        len(points) < 2
+        or any(len(point) != 2 or point[1] <= 0 for point in points)
+        or (np.diff([point[0] for point in points]) <= 0).any()
+    ):
+        raise ValueError(
+            f"law is {law!r:.60}. Give two or more pairs, "
+            "each of a rising intensity and a variance above 0."
+        )
+    return points
+
+
+def _checked_spectrum(table: object, depth: int = 3) -> tuple[Any, ...]:
+    lists = list | tuple | np.ndarray
+    if depth > 1 and isinstance(table, lists) and len(table) and isinstance(table[0], lists):
+        rows = tuple(_checked_spectrum(row, depth - 1) for row in table)
+        if len({np.shape(row) for row in rows}) > 1 or not rows[0]:
+            raise ValueError("spectrum is ragged. Give each of its rows the same length.")
+        return rows
+    return _checks.numbers("spectrum", table, 0, above=True)
+
+
+def _checked_colours(axes: object, colours: object) -> tuple[tuple[float, ...], ...]:
+    rows = _rows("colour_axes", axes)
+    if not isinstance(colours, list | tuple) or not all(isinstance(c, Noise) for c in colours):
+        raise TypeError(f"colours must be a list of Noise, but is {colours!r:.60}.")
+    count = len(colours)
+    if [len(row) for row in rows] != [count] * count or (
+        count and not np.allclose(np.inner(rows, rows), np.eye(count), atol=1e-4)
+    ):
+        raise ValueError(f"colour_axes must be {count} orthonormal rows, one for each of colours.")
+    return rows
+
+
+def check_axes_of(noise: Noise, ndim: int) -> None:
+    """Refuse noise that was measured on an image with another number of spatial axes."""
+    counts = {"spectrum": np.ndim(noise.spectrum) * bool(noise.spectrum), "lines": len(noise.lines)}
+    for name, count in counts.items():
+        if count not in (0, ndim):
+            raise ValueError(
+                f"noise has {name} for {count} axes, but the image has {ndim} spatial axes. "
+                "Estimate it with the same axes."
+            )
+    for colour in noise.colours:
+        check_axes_of(colour, ndim)
+
+
+def law_of(noise: Noise) -> Law:
+    return Law(noise.gain, noise.offset, noise.law)
+
+
 def lags(noise: Noise, ndim: int) -> tuple[tuple[float, ...], ...]:
     """The correlation along each of ``ndim`` axes."""
     return noise.correlation or ((),) * ndim
 
 
-def permuted(noise: Noise, order: list[int]) -> Noise:
-    """The noise of an image whose spatial axes were transposed."""
-    return replace(noise, correlation=tuple(lags(noise, len(order))[axis] for axis in order))
+def permuted(noise: Noise, order: Sequence[int | None]) -> Noise:
+    """The noise of an image whose spatial axes are these of the old one's, or None for new ones."""
+    kept = [axis for axis in order if axis is not None]
+    table: Any = ()
+    if noise.spectrum:
+        old = np.array(noise.spectrum)
+        dropped = [axis for axis in range(old.ndim) if axis not in kept]
+        table = old.transpose([*kept, *dropped]).mean(axis=tuple(range(len(kept), old.ndim)))
+        table = np.expand_dims(table, [i for i, axis in enumerate(order) if axis is None])
+    return replace(
+        noise,
+        correlation=tuple(
+            () if a is None or a >= len(noise.correlation) else noise.correlation[a] for a in order
+        ),
+        spectrum=table,
+        lines=tuple(0.0 if a is None else noise.lines[a] for a in order if noise.lines),
+        colours=tuple(permuted(colour, order) for colour in noise.colours),
+    )
 
 
 def grain(noise: Noise) -> float:
     """About how many pixels wide a speck of noise is: 1 for white noise."""
     widths = [max(1.0, 1 + 2 * sum(axis)) for axis in noise.correlation]
     return float(np.prod(sorted(widths)[-2:])) ** 0.5
-
-
-def simulate(noise: Noise, shape: tuple[int, ...], seed: int) -> np.ndarray:
-    """Gaussian noise of variance 1 with the same correlation, colour samples first."""
-    values = np.random.default_rng(seed).standard_normal(shape, np.float32)
-    for axis, correlation in enumerate(noise.correlation, 1):
-        if correlation and shape[axis] > 1:
-            phases = 2 * np.pi * np.outer(fft.fftfreq(shape[axis]), range(1, len(correlation) + 1))
-            power = np.maximum(1 + 2 * np.cos(phases) @ correlation, 0)
-            gains = np.sqrt(power / power.mean()).reshape(-1, *[1] * (len(shape) - 1 - axis))
-            values = fft.ifft(fft.fft(values, axis=axis) * gains, axis=axis).real.astype(np.float32)
-    shared, mean = noise.sample_correlation, values.mean(axis=0)
-    return sqrt(1 - shared) * (values - mean) + sqrt(1 + (shape[0] - 1) * shared) * mean

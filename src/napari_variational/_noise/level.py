@@ -1,142 +1,116 @@
-"""The variance of the noise at each intensity, and the line through it."""
+"""Tells how strong the noise is around each patch of a grid, relative to its law."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage, special
 
-from .patches import SIZE, Patches
+from .bands import Bands
+from .description import UNEVEN
 
-_ROW, _COLUMN = np.divmod(np.arange(SIZE * SIZE), SIZE)
-RADIUS = np.hypot(_ROW, _COLUMN)
-"""The frequency of each coefficient, in half periods per patch."""
-SYMMETRY = 2 * (_ROW % 2) + _COLUMN % 2
-"""Coefficients of different symmetry are independent, however the noise is correlated."""
-
-_SMALLEST_BIN = 24
-_MOST_BINS = 16
-
-
-class Curve(NamedTuple):
-    """The noise in bins of similar intensity."""
-
-    intensity: np.ndarray
-    variance: np.ndarray
-    support: np.ndarray
-    """The coefficients behind each variance."""
-    share: np.ndarray
-    """The fraction of the image in each bin."""
+# Widths of local means, in patches. The narrowest reads white noise within a tenth.
+NEAR, _WIDE = 1.0, 3.0
+_PRIOR = 0.02  # The credibility below which a narrow mean gives way to a wider one.
+_PLATEAU = 3  # Patches. A raised level that is narrower than this is an edge or a spot.
+# By how much a patch may depart from pure noise, beyond chance, before it counts a quarter.
+_ROUGH, _SPARSE = 0.7, 0.3
+_TINY = np.float32(1e-12)
 
 
-class Line(NamedTuple):
-    gain: float
-    offset: float
+class Readings(NamedTuple):
+    """The variance that each patch shows."""
 
-    def at(self, intensity: Any) -> Any:
-        return self.gain * intensity + self.offset
-
-
-def _bins(mean: np.ndarray) -> list[np.ndarray]:
-    """Bins of equal count, split again at equal widths so that a few bright patches get theirs."""
-    order = np.argsort(mean, kind="stable")
-    ordered, count = mean[order], int(np.clip(len(mean) // (6 * _SMALLEST_BIN), 3, _MOST_BINS))
-    # The odd fractions keep an edge off the means of whole-numbered data, where rounding decides.
-    even = ordered[0] + np.ptp(ordered) * (np.arange(1, count) + 1e-3 * np.pi) / count
-    cuts = {*np.searchsorted(ordered, even), *(np.arange(1, count) * len(mean) // count)}
-    kept = [0]
-    for cut in sorted(cuts):
-        if min(cut - kept[-1], len(mean) - cut) >= _SMALLEST_BIN:
-            kept.append(int(cut))
-    return np.split(order, kept[1:])
-
-
-class _Bands(NamedTuple):
-    """Weights on the coefficients: to tell a flat patch, and to read its noise in two ways."""
-
-    structure: np.ndarray
     noise: np.ndarray
-    finest: np.ndarray
+    structure: np.ndarray
+    robust: np.ndarray
+    """From the mean size of the coefficients, which a few large ones raise less."""
+    quadrants: np.ndarray
+    """With a last axis of four."""
+    usable: np.ndarray
+
+    @classmethod
+    def of(cls, coefficients: np.ndarray, usable: np.ndarray, bands: Bands) -> Readings:
+        weights = np.c_[bands.noise.mean(axis=1), bands.structure.mean(axis=1), bands.quadrants]
+        sums = np.square(coefficients) @ weights
+        robust = np.square(np.abs(coefficients) @ bands.sizes)
+        robust /= 1 + (np.pi / 2 - 1) / (2 * bands.freedom)  # The square of a mean is biased.
+        return cls(sums[:, 0], sums[:, 1], robust, sums[:, 2:], usable)
+
+    def over(self, variance: np.ndarray) -> Readings:
+        noise, structure, robust, quadrants, usable = self
+        scaled = (reading / variance for reading in (noise, structure, robust))
+        return Readings._make([*scaled, quadrants / variance[..., None], usable])
 
 
-def _bands(spectrum: np.ndarray) -> list[_Bands]:
-    if np.ptp(spectrum) < 1e-6:
-        return [_Bands((RADIUS > 1) & (RADIUS < 6), RADIUS >= 6, RADIUS > 7.2)]
-    # Correlated noise has no fine band of its own, so the two checkerboard halves take turns.
-    even = np.isin(SYMMETRY, (0, 3))
-    has_enough = spectrum[RADIUS > 2.9].sum() > 0.2 * spectrum.sum()
-    loud = spectrum * ((2.9 if has_enough else 1.9) < RADIUS)
-    return [
-        _Bands(~half & (RADIUS > 1) & (spectrum > 0.15), loud * half, loud * half)
-        for half in (even, ~even)
-    ]
+class Levels:
+    """Local means of readings, over the patches that look like noise alone.
 
-
-def measure(patches: Patches, rows: np.ndarray, spectrum: np.ndarray) -> tuple[Curve, np.ndarray]:
-    """The variance in each bin, and the flat patches that it was read from.
-
-    Some coefficients tell whether a patch is flat, and others give the variance. Since the two
-    are independent, choosing the flattest patches does not choose the weakest noise.
+    The readings lie on a grid of planes, rows and columns.
     """
-    power, mean = patches.coefficients[rows] ** 2 / spectrum, patches.mean[rows]
-    bins, curves, flat = _bins(mean), [], []
-    turns = _bands(spectrum)
-    leeway = 1.15 if len(turns) == 1 else 0.9
-    for bands in turns:
-        structure, noise, finest = (power @ (band / band.sum()) for band in bands)
-        points = []
-        for members in bins:
-            members = members[np.argsort(structure[members], kind="stable")]
-            chosen = members[: max(len(members) // 12, 8)]
-            for _ in range(2):  # Admit every patch that is no rougher than noise of that level.
-                limit = leeway * noise[chosen].mean()
-                chosen = members[: max(len(chosen), np.searchsorted(structure[members], limit))]
-            variance = noise[chosen].mean()
-            support = len(chosen) * bands.noise.sum() ** 2 / np.sum(bands.noise**2)
-            # Noise is as strong in the finest coefficients as in fine ones, and structure is not.
-            purity = finest[chosen].mean() / max(variance, 1e-300)
-            if purity < 1 - 2 * np.sqrt(2 * patches.overlap / support):
-                variance, support = finest[chosen].mean(), support * purity**6 / 2
-            # Where even the flattest patches are rough, the reading counts for less.
-            support *= min(1.0, 1.5 * variance / max(structure[chosen].mean(), 1e-300)) ** 0.5
-            points.append((mean[chosen].mean(), variance, support, len(members) / len(rows)))
-            flat.append(rows[chosen])
-        curves.append(np.array(points).T)
-    return Curve(*np.mean(curves, axis=0)), np.concatenate(flat)
+
+    def __init__(self, readings: Readings, bands: Bands, overlap: float = 1.0) -> None:
+        """``overlap`` is the side of a patch over the step between two."""
+        self.readings, self._overlap = readings, overlap
+        self._tilt_width = bands.tilt_width
+        self._supports: dict[float, np.ndarray] = {}
+        noise, structure, robust, _, usable = readings
+        freedom = 2 * bands.freedom
+        chance = (2 / freedom) ** 0.5
+        # The level changes slowly or in steps, and an opening keeps both. Of pure noise it gives
+        # the quantile at 0.22.
+        side = max(round(_PLATEAU * overlap), 2)
+        around = ndimage.grey_opening(
+            np.where(usable, noise, np.float32(1e30)), (1, side, side), mode="nearest"
+        )
+        around = around / float(special.chdtri(freedom, 0.78) / freedom) + _TINY
+        rough = np.maximum(structure / around - 1, 0) / (_ROUGH + chance)
+        peak = np.maximum(noise / around - 2, 0) / (_ROUGH + 4 * chance)
+        # Texture fills a few bands, and noise fills them all.
+        sparse = np.maximum(noise / (robust + _TINY) - 1, 0) / (_SPARSE * (1 + 2**0.5 * chance))
+        doubt = sum(np.square(np.minimum(each, 1e4)) for each in (rough, peak, sparse))
+        self.credibility: np.ndarray = usable / np.square(1 + doubt)
+
+    def _blurred(self, values: np.ndarray, width: float) -> np.ndarray:
+        widths = (float(len(values) > 1), width * self._overlap, width * self._overlap)
+        return ndimage.gaussian_filter(values, widths, mode="constant", truncate=2.5)
+
+    def mean(
+        self, values: np.ndarray, width: float, otherwise: np.ndarray | float = 1.0
+    ) -> np.ndarray:
+        """The mean within ``width`` patches, falling back where there is little to go on."""
+        if width not in self._supports:
+            self._supports[width] = self._blurred(self.credibility, width)
+        total, prior = self._blurred(self.credibility * values, width), _PRIOR / width**2
+        return (total + prior * otherwise) / (self._supports[width] + prior) + _TINY
+
+    def wide(self) -> np.ndarray:
+        return self.mean(self.readings.robust, _WIDE)
+
+    def near(self) -> np.ndarray:
+        return self.mean(self.readings.robust, NEAR, self.wide())
+
+    def quadrants(self, level: np.ndarray) -> np.ndarray:
+        """The logarithm of each quadrant's level, over ``level``."""
+        quadrants = np.moveaxis(self.readings.quadrants, -1, 0) / level
+        return np.log([self.mean(quadrant, self._tilt_width) for quadrant in quadrants])
+
+    def tilts(self, level: np.ndarray) -> np.ndarray:
+        """Logarithms: of the coarse quadrant's level over ``level``, of how that changes towards
+        the fine bands along the first axis and along the second, and of what those two leave."""
+        coarse, columns, rows, fine = self.quadrants(level)
+        # The specimen adds to the coarse quadrant most, and resampling is separable.
+        first = np.minimum(coarse, columns + rows - fine)
+        return np.stack([first, rows - first, columns - first, fine + first - rows - columns])
 
 
-def fit(curve: Curve, overlap: float, sloped: bool) -> tuple[Line, float]:
-    """A robust fit with errors in proportion to the variance, and the error of its gain."""
-    centre = float(curve.intensity @ curve.share)
-    width = float(np.ptp(curve.intensity)) or 1.0
-    design = np.stack([np.ones_like(curve.intensity), (curve.intensity - centre) / width], axis=1)
-    design = design[:, : 1 + sloped]
-    typical = float(curve.variance @ curve.share)
-    # Even a full bin is only so reliable: no detector is exactly linear.
-    relative = np.sqrt(2 * overlap / np.maximum(curve.support, 1e-9) + 0.03**2)
-    expected, trust = curve.variance, np.ones_like(relative)
-    for _ in range(12):
-        error = relative * (np.maximum(expected, 0) + 0.03 * typical)
-        scaled = design * (trust / error)[:, None]
-        solution = np.linalg.lstsq(scaled, curve.variance * trust / error, rcond=None)[0]
-        expected = design @ solution
-        trust = (1 + ((curve.variance - expected) / (2.5 * error)) ** 2) ** -0.5
-    if not sloped:
-        return Line(0.0, float(solution[0])), 0.0
-    gain = float(solution[1]) / width
-    uncertainty = float(np.sqrt(np.linalg.pinv(scaled.T @ scaled)[1, 1])) / width
-    line = Line(gain, float(solution[0]) - gain * centre)
-    # A curve that bends upwards would leave the line no noise at all for the darkest parts.
-    dark = int(np.argmax(curve.support >= 0.2 * np.median(curve.support)))
-    at, variance = float(curve.intensity[dark]), float(curve.variance[dark])
-    if line.at(at) < 0.5 * variance and at < centre:
-        gain = min(gain, (float(solution[0]) - variance) / (centre - at))
-        line = Line(gain, variance - gain * at)
-    return line, uncertainty
+def believed(level: np.ndarray, unevenness: float) -> np.ndarray:
+    """As much of a measured level as the noise of that image warrants.
 
-
-def is_shot_noise(curve: Curve, line: Line, uncertainty: float, correlated: bool) -> bool:
-    """Whether the variance rises with intensity, beyond doubt and by enough to matter.
-
-    Texture often follows brightness, and is harder to tell from noise that is correlated.
+    Where the noise is even elsewhere, a small departure is more likely fine texture. One beyond
+    a factor of e is still believed: the samples may have missed that part of the image.
     """
-    dark, bright = line.at(curve.intensity[[0, -1]])
-    return bool(line.gain > 4 * uncertainty and bright > (2.5 if correlated else 1.4) * dark)
+    logarithm = np.log(level)
+    share = unevenness**4 / (unevenness**4 + UNEVEN**4)
+    return np.exp(logarithm * np.maximum(share, 1 - 1 / (np.square(np.square(logarithm)) + _TINY)))

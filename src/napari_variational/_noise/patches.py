@@ -1,6 +1,10 @@
-"""Small patches in the cosine domain, where structure is sparse and noise is not."""
+"""Small patches in the cosine domain, where a specimen is sparse and noise is not."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from math import prod
 
 import numpy as np
@@ -10,76 +14,118 @@ from .._frame import Frame
 from .._wavelets.cosines import cosines
 from .planes import as_planes
 
-SIZE = 8
-_WANTED = 6000
+SIDE = 8
+_WANTED = 5000  # Patches. They give each band's variance within 4 %, if a quarter of them is flat.
+
+Shape = tuple[int, int]
+
+
+def shape_for(plane: tuple[int, ...], side: int = SIDE) -> Shape:
+    """A square, or a piece of a line in an image that is too thin for one."""
+    rows, columns = plane[-2:]
+    if min(rows, columns) >= SIDE:
+        return side, side
+    return (1, 2 * side) if columns >= rows else (2 * side, 1)
+
+
+@cache
+def frequencies(shape: Shape) -> np.ndarray:
+    """Each band's frequency along rows and columns, as a fraction of Nyquist's."""
+    return np.indices(shape).reshape(2, -1) / np.array(shape)[:, None]
+
+
+@cache
+def radius(shape: Shape) -> np.ndarray:
+    return np.hypot(*frequencies(shape))
+
+
+@cache
+def symmetry(shape: Shape) -> np.ndarray:
+    """Bands of different symmetry are independent, however the noise is correlated."""
+    row, column = np.indices(shape).reshape(2, -1) % 2
+    return 2 * row + (row ^ column) if min(shape) > 1 else row + column
+
+
+@cache
+def _basis(shape: Shape) -> np.ndarray:
+    return np.kron(*map(cosines, shape)).T.astype(np.float32)
+
+
+def windows(planes: np.ndarray, shape: Shape, stride: int) -> np.ndarray:
+    """A view with the axes plane, row and column of the grid, and those of a patch."""
+    rows, columns = (min(stride, side) for side in shape)
+    return sliding_window_view(planes, shape, (1, 2))[:, ::rows, ::columns]
+
+
+def transform(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients of `windows`, one row each with a zero for the mean, and the means."""
+    shape = pixels.shape[-2:]
+    corner = pixels[..., :1, :1]
+    # Relative to a pixel of its own, a constant patch is exactly zero.
+    rows = np.subtract(pixels, corner, order="C", dtype=np.float32).reshape(-1, prod(shape))
+    coefficients = rows @ _basis(shape)
+    mean = corner.ravel() + coefficients[:, 0] / np.float32(prod(shape) ** 0.5)
+    coefficients[:, 0] = 0
+    return coefficients, mean
 
 
 @dataclass(frozen=True)
 class Patches:
-    """One row for each patch."""
+    """The patches of some frames of one colour, a row for each."""
 
-    pixels: np.ndarray
-    """Flattened."""
+    shape: Shape
+    stride: int
+    grids: list[tuple[int, ...]]
+    """For each frame, how its rows are laid out in planes, rows and columns."""
     coefficients: np.ndarray
-    """Flattened. The first is zero; `mean` stands for it."""
+    power: np.ndarray
     mean: np.ndarray
-    following: np.ndarray
-    """The row of the same patch in the next plane (column 0) and next colour sample (1), or -1."""
-    overlap: float
-    """How many patches share a pixel."""
+    """The intensity that the noise depends on."""
+    usable: np.ndarray
+    """Whether all pixels are valid, and not all the same."""
+    empty: np.ndarray
+    """Whether all are valid and the same, as where no photon has arrived."""
 
-    def __len__(self) -> int:
-        return len(self.mean)
+    @property
+    def overlap(self) -> float:
+        """How many patches share a pixel."""
+        return prod(max(side / self.stride, 1) for side in self.shape)
 
-    def contain(self, value: float) -> np.ndarray:
-        """How many of each patch's pixels have this value."""
-        return np.count_nonzero(self.pixels == value, axis=1)
-
-    def are_scattered(self, value: float) -> np.ndarray:
-        """Whether the pixels with this value and those without are mixed, and not side by side."""
-        hit = (self.pixels == value).reshape(-1, SIZE, SIZE)
-        borders = sum(np.count_nonzero(np.diff(hit, axis=axis), axis=(1, 2)) for axis in (1, 2))
-        count = self.contain(value)
-        return borders > 1.6 * np.minimum(count, SIZE * SIZE - count) + 1
-
-    def have_extremum(self) -> np.ndarray:
-        """Whether a pixel is above, or below, all four of its neighbours. Noise makes many."""
-        square = self.pixels.reshape(-1, SIZE, SIZE)
-        inner = square[:, 1:-1, 1:-1]
-        around = [
-            square[:, 2:, 1:-1],
-            square[:, :-2, 1:-1],
-            square[:, 1:-1, 2:],
-            square[:, 1:-1, :-2],
-        ]
-        return ((inner > np.max(around, axis=0)) | (inner < np.min(around, axis=0))).any(
-            axis=(1, 2)
-        )
+    def on_grids(self, values: np.ndarray) -> Iterator[np.ndarray]:
+        """Values for the rows, split by frame and shaped as its grid."""
+        ends = np.cumsum([prod(grid) for grid in self.grids])
+        for part, grid in zip(np.split(values, ends[:-1]), self.grids, strict=True):
+            yield part.reshape(*grid, *values.shape[1:])
 
 
-def cut(frames: list[Frame]) -> Patches:
-    """The fully valid patches of all planes. They overlap when there would be too few."""
-    total = sum(frame.data.size for frame in frames)
-    stride = int(np.clip(np.sqrt(total / _WANTED), 2, SIZE))
-    pixels, following, rows = [np.empty((0, SIZE * SIZE))], [np.empty((0, 2), int)], 0
-    for frame in frames:
-        stack = np.stack([as_planes(sample, frame.spacing) for sample in frame.data])
-        if min(stack.shape[2:]) < SIZE:
+def cut(frames: list[Frame], side: int = SIDE) -> Patches | None:
+    """The patches of each frame's first sample, or None if no frame has room for one.
+
+    A second sample, if there is one, is the intensity that the noise depends on. The stride is
+    odd, so that it does not lock onto doubled pixels or the blocks of a JPEG.
+    """
+    stacks = [[as_planes(sample, frame.spacing) for sample in frame.data] for frame in frames]
+    shape = shape_for(stacks[0][0].shape, side)
+    pixels = sum(stack[0].size for stack in stacks)
+    spread = (pixels / _WANTED) ** (1 / 2 if min(shape) > 1 else 1)
+    stride = int(np.clip(spread, 0.4 * side, 2 * side)) | 1
+    grids, parts = [], []
+    for frame, stack in zip(frames, stacks, strict=True):
+        if np.less(stack[0].shape[1:], shape).any():
             continue
-        valid = np.ones(frame.shape, bool) if frame.valid is None else frame.valid
-        windows, whole = (
-            sliding_window_view(a, (SIZE, SIZE), (-2, -1))[..., ::stride, ::stride, :, :]
-            for a in (stack, as_planes(valid, frame.spacing))
-        )
-        keep = np.broadcast_to(whole.all(axis=(-2, -1)), windows.shape[:4])
-        index = np.where(keep, rows + np.cumsum(keep).reshape(keep.shape) - 1, -1)
-        padded = np.pad(index, [(0, 1), (0, 1), (0, 0), (0, 0)], constant_values=-1)
-        following.append(np.stack([padded[:-1, 1:][keep], padded[1:, :-1][keep]], axis=1))
-        pixels.append(windows[keep].reshape(-1, prod(windows.shape[4:])))
-        rows += len(pixels[-1])
-    flat = np.concatenate(pixels, dtype=np.float64)
-    mean = flat.mean(axis=1)
-    centred = (flat - flat[:, :1]).reshape(-1, SIZE, SIZE)  # Exactly zero where it is constant.
-    coefficients = (cosines(SIZE) @ centred @ cosines(SIZE).T).reshape(-1, SIZE * SIZE)
-    coefficients[:, 0] = 0
-    return Patches(flat, coefficients, mean, np.concatenate(following), (SIZE / stride) ** 2)
+        own, *other = (windows(planes, shape, stride) for planes in stack)
+        coefficients, mean = transform(own)
+        whole = np.ones(len(mean), bool)
+        if frame.valid is not None:
+            valid = windows(as_planes(frame.valid, frame.spacing), shape, stride)
+            whole = valid.all(axis=(-2, -1)).ravel()
+        grids.append(own.shape[:3])
+        parts.append((coefficients, other[0].mean(axis=(-2, -1)).ravel() if other else mean, whole))
+    if not parts:
+        return None
+    coefficients, mean, whole = map(np.concatenate, zip(*parts, strict=True))
+    varying = coefficients.any(axis=1)
+    power = np.square(coefficients)
+    return Patches(
+        shape, stride, grids, coefficients, power, mean, whole & varying, whole & ~varying
+    )

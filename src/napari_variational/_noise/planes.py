@@ -12,6 +12,21 @@ def depth_axis(shape: tuple[int, ...], spacing: tuple[float, ...]) -> int:
 
 def as_planes(array: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
     """A view of a spatial array as a stack of planes."""
+    return with_plane_axes(array, plane_axes(array.shape, spacing))
+
+
+def plane_axes(
+    shape: tuple[int, ...], spacing: tuple[float, ...], table: tuple[int, ...] = ()
+) -> list[int]:
+    """The one or two axes within the planes. A spectrum's shape says which it was measured in."""
+    if len(shape) < 3:
+        return list(range(len(shape)))
+    depth = table.index(1) if table.count(1) == 1 else depth_axis(shape, spacing)
+    return [axis for axis in range(3) if axis != depth]
+
+
+def with_plane_axes(array: np.ndarray, axes: list[int]) -> np.ndarray:
+    """A view of a spatial array as a stack of the planes that these axes span."""
     if array.ndim < 3:
         return array.reshape(1, -1, array.shape[-1])
-    return np.moveaxis(array, depth_axis(array.shape, spacing), 0)
+    return np.moveaxis(array, axes, (1, 2))

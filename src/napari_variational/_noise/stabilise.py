@@ -1,4 +1,8 @@
-"""The generalised Anscombe transform, which gives shot noise the same variance everywhere."""
+"""Transforms that give noise the same variance at every intensity.
+
+For shot noise that is the generalised Anscombe transform. For any other law it is the integral
+of 1/σ.
+"""
 
 from functools import cache
 
@@ -6,7 +10,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from .._frame import Frame
-from .description import Noise
+from .description import Noise, law_of
 
 FLUX_WINDOW = 25
 """The width of the neighbourhood over which `restore` makes the brightness right."""
@@ -19,11 +23,23 @@ def _photons(data: np.ndarray, noise: Noise) -> np.ndarray:
     return (data + noise.offset / noise.gain) / noise.gain
 
 
+def _table(noise: Noise) -> tuple[np.ndarray, np.ndarray]:
+    """Intensities, and what they become under a law that is not a line."""
+    first, last = noise.law[0][0], noise.law[-1][0]
+    beyond = (last - first) * np.geomspace(0.01, 1e6, 64)
+    at = np.r_[first - beyond[-1], np.linspace(first, last, 512), last + beyond]
+    slopes = noise.sigma / np.sqrt(law_of(noise).at((at[1:] + at[:-1]) / 2))
+    roots = np.r_[0, np.cumsum(slopes * np.diff(at))]
+    return at, roots - roots[1]
+
+
 def stabilise(frame: Frame, noise: Noise) -> Frame:
     """A frame whose noise is ``noise.sigma`` everywhere, so that weights keep their size."""
     data = frame.data.astype(frame.real_type)
     if frame.valid is not None:
         data[:, ~frame.valid] = 0
+    if noise.law:
+        return frame.with_data(np.interp(data, *_table(noise)).astype(data.dtype))
     photons = _photons(data, noise)
     # Below zero photons the root gives way to its tangent, so that no dark detail is clipped.
     roots = 2 * np.sqrt(np.maximum(photons, 0) + 3 / 8) + _SLOPE_AT_ZERO * np.minimum(photons, 0)
@@ -58,9 +74,16 @@ def restore(smoothed: np.ndarray, frame: Frame, noise: Noise) -> np.ndarray:
     quite Poisson. One Richardson-Lucy step under a wide box gives that light back where it was
     lost, and makes the total equal to the input's.
     """
-    photons = unbiased_inverse(smoothed / noise.sigma)
-    lost = _photons(frame.data.astype(photons.dtype), noise) - photons
-    claim = np.maximum(photons, 0) + 0.02
+    if noise.law:
+        image = np.interp(smoothed, *_table(noise)[::-1]).astype(smoothed.dtype)
+        claim = np.sqrt(law_of(noise).at(image)) / noise.sigma
+    else:
+        photons = unbiased_inverse(smoothed / noise.sigma)
+        image, claim = (
+            photons * noise.gain - noise.offset / noise.gain,
+            np.maximum(photons, 0) + 0.02,
+        )
+    lost = frame.data.astype(image.dtype) - image
     if frame.valid is not None:
         lost[:, ~frame.valid] = claim[:, ~frame.valid] = 0
     sizes = [1, *(2 * round(FLUX_WINDOW // 2 / step) + 1 for step in frame.spacing)]
@@ -68,5 +91,4 @@ def restore(smoothed: np.ndarray, frame: Frame, noise: Noise) -> np.ndarray:
     def blurred(values: np.ndarray) -> np.ndarray:
         return ndimage.uniform_filter(values, sizes)
 
-    photons += claim * blurred(blurred(lost) / np.maximum(blurred(claim), 1e-6))
-    return photons * noise.gain - noise.offset / noise.gain
+    return image + claim * blurred(blurred(lost) / np.maximum(blurred(claim), 1e-6))

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._frame import rms
-from .._noise.description import Noise, permuted, simulate
+from .._noise.description import Noise, permuted
+from .._noise.simulate import simulate
 from .._settings import Settings
 from . import sampling
 from .layout import Layout, Source

@@ -35,7 +35,11 @@ def as_array(image: object, name: str = "image") -> Array:
         except (TypeError, ValueError) as error:
             raise TypeError(f"{name} is not an array of numbers: {error}") from None
     if array.dtype.kind == "c":
-        raise TypeError(f"{name} is complex ({array.dtype}). Pass its magnitude or its real part.")
+        raise TypeError(
+            f"{name} is complex ({array.dtype}). Denoise its real and imaginary parts one by one, "
+            "as in denoise(z.real).image + 1j * denoise(z.imag).image. "
+            'Or pass its magnitude, with noise="rician".'
+        )
     if array.dtype.kind not in "biuf":
         what = type(image).__name__ if array.ndim == 0 else f"an array of {array.dtype}"
         raise TypeError(

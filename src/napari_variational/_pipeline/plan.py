@@ -16,12 +16,14 @@ from .. import _checks
 from .._frame import Frame
 from .._kernels.threads import available_cores
 from .._models import MODELS, Hybrid, Model
-from .._noise import impulses
-from .._noise.description import KINDS, Noise, permuted
+from .._noise import impulses, lines, plateaus
+from .._noise.description import KINDS, Noise, check_axes_of, permuted
 from .._noise.estimate import Estimate, estimate
+from .._noise.field import Field
 from .._noise.stabilise import stabilise
 from .._selection.choose import RULES, Selection, check_rule
 from .._settings import DEFAULT_TOL, Settings
+from .._version import __version__
 from . import sampling
 from .layout import SPATIAL, Source, as_array, default_axes, nothing_valid
 from .recipe import Recipe, check_solver, checked_dtype
@@ -101,10 +103,17 @@ class Channel:
 
     def __init__(self, source: Source, index: int, settings: Settings) -> None:
         self._source, self._index, self.settings = source, index, settings
+        self._correct: Callable[[Frame], Frame] | None = None
+
+    def fit(self, model: Model) -> Model:
+        """The model with its measured fields. Call it first: the samples get its correction."""
+        model = model._fitted(sampling.centres(self._source, self._index))
+        self._correct = model._corrected
+        return model
 
     @cached_property
     def samples(self) -> sampling.Samples:
-        return sampling.draw(self._source, self._index, self.settings.progress)
+        return sampling.draw(self._source, self._index, self.settings.progress, self._correct)
 
     def estimate(self, kind: str, method: str = "auto") -> Estimate:
         if not self.samples.frames:
@@ -121,25 +130,54 @@ class Channel:
             noise = self.estimate("gaussian" if is_given and asked == "auto" else asked).noise
         else:
             noise = asked if isinstance(asked, Noise) else Noise("gaussian", asked)
-        if is_given and not noise.gain:
-            return replace(noise, kind="gaussian", impulse_density=0.0, impulse_values=())
+        if is_given and not (noise.gain or noise.law or noise.kind in ("rician", "speckle")):
+            return as_it_is(noise)
         return noise
 
     def selection(self, model: Model, rule: str, noise: Noise) -> Selection:
         stand_in = model._stand_in()
         frames = sampling.thin(self.samples.frames, _SEARCH_PIXELS[stand_in._is_costly])
         noise = permuted(noise, self.samples.order) if frames else replace(noise, sigma=0, gain=0)
-        frames = [prepared(frame, model, noise)[1] for frame in frames]
+        frames = [f for f in (cleaned(frame, model, noise) for frame in frames) if f.values().size]
+        frames = [evened(frame, model, noise) for frame in frames]
         return Selection(model, rule, frames, noise, self.settings)
 
 
-def prepared(frame: Frame, model: Model, noise: Noise | None) -> tuple[Frame, Frame]:
-    """The frame without impulses, and that with Gaussian noise, for a model that expects it."""
+def as_it_is(noise: Noise) -> Noise:
+    """Gaussian noise of that size and spectrum, for which nothing is filled or weighted."""
+    return Noise(
+        "gaussian",
+        noise.sigma,
+        correlation=noise.correlation,
+        spectrum=noise.spectrum,
+        sample_correlation=noise.sample_correlation,
+    )
+
+
+def cleaned(frame: Frame, model: Model, noise: Noise | None) -> Frame:
+    """The frame with its impulses filled and its plateaus masked, for a model that expects that."""
     if noise is None or not model._is_gaussian:
-        return frame, frame
+        return frame
     if noise.impulse_density:
         frame = impulses.remove(frame, noise)
-    return frame, stabilise(frame, noise) if noise.gain else frame
+    if noise.plateaus:
+        frame = plateaus.masked(frame, noise.plateaus)
+    return lines.remove(frame, noise.lines) if frame.values().size else frame
+
+
+def evened(frame: Frame, model: Model, noise: Noise | None) -> Frame:
+    """The frame as a model for Gaussian noise of one σ needs it.
+
+    The law is taken out of the intensities, and the level goes into a factor on the weights.
+    """
+    if noise is None or not noise.sigma or not model._is_gaussian:
+        return frame
+    if noise.unevenness or noise.kind == "rician":
+        factors = Field(frame, noise).beyond_the_law() ** (model._power / 2)
+        frame = replace(
+            frame, weights=factors if frame.weights is None else factors * frame.weights
+        )
+    return stabilise(frame, noise) if noise.gain or noise.law else frame
 
 
 def channels(source: Source, settings: Settings) -> Iterator[Channel]:
@@ -172,6 +210,8 @@ def noise_per_channel(noise: object, source: Source) -> list[str | float | Noise
                 f"noise has a correlation for {len(item.correlation)} axes, but the image has "
                 f"{ndim} spatial axes. Estimate it with the same axes."
             )
+        else:
+            check_axes_of(item, ndim)
     return items
 
 
@@ -223,7 +263,14 @@ class Request:
         changes = {name: value for name, value in given.items() if value is not None}
         solver = base.solver if self.solver == "auto" else self.solver
         return self.strengthened(
-            replace(base, axes=layout.axes, spacing=layout.spacing, solver=solver, **changes)
+            replace(
+                base,
+                axes=layout.axes,
+                spacing=layout.spacing,
+                solver=solver,
+                package_version=__version__,
+                **changes,
+            )
         )
 
     def strengthened(self, recipe: Recipe) -> Recipe:
@@ -246,22 +293,21 @@ class Request:
         old, new = ([a for a in axes if a in SPATIAL] for axes in (recipe.axes, layout.axes))
 
         def on_new_axes(noise: Noise | None) -> Noise | None:
-            if noise is None:
-                return None
-            along = dict(zip(old, noise.correlation, strict=False))
-            return replace(noise, correlation=tuple(along.get(letter, ()) for letter in new))
+            return noise and permuted(noise, [old.index(a) if a in old else None for a in new])
 
-        return replace(recipe, noises=tuple(map(on_new_axes, recipe.noises)))
+        noises = tuple(map(on_new_axes, recipe.noises))
+        return replace(recipe, noises=noises, axes=layout.axes, spacing=layout.spacing)
 
     def _chosen(self, source: Source, settings: Settings) -> Recipe:
         model, layout = as_model(self.model), source.layout
         models, noises = [], []
         asked = noise_per_channel(self.noise, source)
         for channel, wish in zip(channels(source, settings), asked, strict=True):
-            noise, chosen = channel.noise_for(model, wish), model
+            chosen = channel.fit(model)
+            noise = channel.noise_for(chosen, wish)
             if model._missing:
                 assert noise is not None
-                chosen = channel.selection(model, self.select, noise).choose()
+                chosen = channel.selection(chosen, self.select, noise).choose()
             models.append(chosen)
             noises.append(noise)
         return Recipe(tuple(models), tuple(noises), axes=layout.axes, spacing=layout.spacing)

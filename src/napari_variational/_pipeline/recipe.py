@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import os
-from dataclasses import KW_ONLY, asdict, dataclass, fields
+import re
+from dataclasses import KW_ONLY, asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,19 @@ from .. import _checks
 from .._atomic import whole_or_nothing
 from .._files import WRITABLE, format_of, suffix_of
 from .._models import MODELS, Model
-from .._noise.description import Noise
+from .._noise.description import Noise, check_axes_of
 from .._settings import DEFAULT_MAX_ITER, DEFAULT_TOL
-from .layout import checked_axes, checked_spacing
+from .._version import __version__
+from .layout import SPATIAL, checked_axes, checked_spacing
 
 FORMAT = "napari-variational recipe"
-VERSION = 1
+VERSION = 2
 RUN_KEY = "run"
 """In an output file, a digest of the input and the options, by which a rerun knows it is done."""
 
 _LARGEST_FILE = 1 << 24
+_NUMBERS = re.compile(r"\[(\n[-+.e\d,\s]+)\]")
+_FIRST_RELEASE = "0.1.0"  # The only one that wrote format version 1.
 
 
 def check_solver(model: Model, solver: object) -> str:
@@ -54,7 +58,9 @@ class Recipe:
     noises
         For each channel, the noise that was allowed for, or None if none was needed.
     axes, spacing, solver, tol, max_iter, dtype
-        As in `denoise`. A mask is not part of a recipe.
+        As in `denoise`. A mask or a weight map is not part of a recipe.
+    package_version
+        The version of napari-variational that made the recipe, with which a rerun is exact.
     """
 
     models: tuple[Model, ...]
@@ -66,6 +72,7 @@ class Recipe:
     tol: float = DEFAULT_TOL
     max_iter: int = DEFAULT_MAX_ITER
     dtype: str | None = None
+    package_version: str = field(default=__version__, compare=False)
 
     def __post_init__(self) -> None:
         if not self.models or len(self.models) != len(self.noises):
@@ -78,7 +85,13 @@ class Recipe:
             if model._needs_noise and noise is None:
                 raise ValueError(f"{model.name} has no noise. Its recipe needs one.")
             check_solver(model, self.solver)
+        if not isinstance(self.package_version, str):
+            raise TypeError(
+                f'package_version must be text such as "0.2.0", not {self.package_version!r}.'
+            )
         axes = checked_axes(self.axes)
+        for noise in filter(None, self.noises):
+            check_axes_of(noise, sum(letter in SPATIAL for letter in axes))
         checked = {
             "models": tuple(self.models),
             "noises": tuple(self.noises),
@@ -103,7 +116,9 @@ class Recipe:
         ]
         settings = {name: getattr(self, name) for name in _SETTINGS}
         document = {"format": FORMAT, "version": VERSION, **settings, "channels": channels}
-        return json.dumps(document, indent=2) + "\n"
+        # A list of numbers takes one line, or a spectrum would fill pages.
+        text = json.dumps(document, indent=2)
+        return _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text) + "\n"
 
     @classmethod
     def from_json(cls, text: str) -> Recipe:
@@ -184,6 +199,8 @@ def _parsed(document: object) -> Recipe:
     )
     if not isinstance(document["channels"], list):
         raise ValueError('"channels" must be a list, with a block for each channel.')
+    if version == 1:  # Version 2 only added entries, whose defaults mean what version 1 meant.
+        document.setdefault("package_version", _FIRST_RELEASE)
     channels = [_entries("a channel", c, ["model", "noise"], []) for c in document["channels"]]
     return Recipe(
         tuple(_model(channel["model"]) for channel in channels),
@@ -200,7 +217,9 @@ def _model(block: object) -> Model:
 
 
 def _noise(block: object) -> Noise | None:
-    names = [item.name for item in fields(Noise)]
-    return (
-        None if block is None else Noise(**_entries("the noise", block, ["kind", "sigma"], names))
-    )
+    if block is None:
+        return None
+    entries = _entries("the noise", block, ["kind", "sigma"], [item.name for item in fields(Noise)])
+    colours = entries.get("colours", [])
+    parts: Any = [_noise(part) for part in colours] if isinstance(colours, list) else colours
+    return Noise(**entries | {"colours": parts})

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._frame import Frame
+from .._noise.field import Field
 from .._noise.stabilise import restore
 from .._settings import Settings
 from .._solvers.solution import Solution
 from .layout import Index, Source, nothing_valid
-from .plan import prepared
+from .plan import cleaned, evened
 from .recipe import Recipe
 
 
@@ -86,15 +87,21 @@ def solve_frame(frame: Frame, recipe: Recipe, channel: int, settings: Settings) 
     model, noise = recipe._channel(channel)
     settings = replace(settings, solver=recipe.solver, tol=recipe.tol, max_iter=recipe.max_iter)
     settings.progress(0.0)
-    sound, gaussian = prepared(frame, model, noise)
-    solution = model._solve(gaussian, noise, settings)
-    if noise is not None and gaussian is not sound:
-        image = restore(solution.image, sound, noise)
+    sound = cleaned(frame, model, noise)
+    if not sound.values().size:
+        return Solution(frame.data.astype(frame.real_type))
+    given = sound if model._follows_noise else evened(sound, model, noise)
+    solution = model._solve(given, noise, settings)
+    if noise and given.data is not sound.data:
+        solution.image = restore(solution.image, sound, noise)
         if solution.components:  # The first part is an image in its own right; the rest remains.
             first, second = solution.components
             part = restore(solution.components[first], sound, noise)
-            solution.components = {first: part, second: image - part}
-        solution.image = image
+            solution.components = {first: part, second: solution.image - part}
+    if noise and noise.kind == "rician" and noise.sigma:
+        solution.image = Field(sound, noise, settings.workers).without_bias(solution.image)
+    if sound.valid is not None and sound.valid is not frame.valid:
+        np.copyto(solution.image, sound.data, where=~sound.valid, casting="same_kind")
     return solution
 
 

@@ -1,18 +1,21 @@
 """Picks the parts of an image on which noise and weights are estimated."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
 from .._frame import Frame
-from .layout import Source
+from .layout import Index, Source
 
 NOISE_PIXELS = 600_000
 
 _SIDES = {1: (1 << 15,), 2: (192, 192), 3: (12, 72, 72)}
 _MOST_TRIES = 400
+_SURVEYED_PIXELS = 1 << 25  # A larger frame is not read just to find its bright parts.
+_BRIGHT_BOXES = 4
+_CELL = 16
 
 
 def _spread_points(ndim: int) -> Iterator[np.ndarray]:
@@ -95,7 +98,52 @@ def _roughness(frame: Frame | None, axis: int) -> float:
     return float(np.abs(np.diff(frame.filled().data, axis=axis + 1)).mean(dtype=np.float64))
 
 
-def draw(source: Source, channel: int, progress: Callable[[float], object]) -> Samples:
+def _cells(data: np.ndarray, side: int) -> np.ndarray:
+    """Means over cubes of that side, and over the colours."""
+    sides = [min(side, size) for size in data.shape[1:]]
+    counts = [size // side for size, side in zip(data.shape[1:], sides, strict=True)]
+    whole = data[:, *(slice(n * side) for n, side in zip(counts, sides, strict=True))]
+    split = whole.reshape(len(data), *(n for pair in zip(counts, sides, strict=True) for n in pair))
+    return split.mean(axis=tuple(range(0, split.ndim, 2)), dtype=float)
+
+
+def _brighter_places(source: Source, index: Index, drawn: list[Frame]) -> list[np.ndarray]:
+    """Where a frame is far brighter than all that was drawn, as cells in an empty field are."""
+    layout, step = source.layout, _CELL // 4
+    frame = source.frame(layout.within(index, [slice(None, None, step)] * len(layout.spatial)))
+    if frame is None:
+        return []
+    cells = _cells(frame.filled().data, 4)
+    seen = np.concatenate(
+        [
+            _cells(f.filled().data[:, *[slice(None, None, step)] * cells.ndim], 4).ravel()
+            for f in drawn
+        ]
+    )
+    # Enough cells must have been seen to measure the noise in, and not just the edge of one.
+    top = np.sort(seen)[-min(16, len(seen))]
+    limit = 2 * top - np.median(seen)
+    places: list[np.ndarray] = []
+    while len(places) < _BRIGHT_BOXES and cells.max() > limit:
+        at = np.unravel_index(cells.argmax(), cells.shape)
+        places.append((np.array(at) + 0.5) * _CELL)
+        cells[*(slice(max(i - 5, 0), i + 6) for i in at)] = -np.inf
+    return places
+
+
+def centres(source: Source, channel: int) -> Iterator[Frame]:
+    """The frames of a channel, or large boxes from their centres, each read only if asked for."""
+    layout, half = source.layout, 192 if source.layout.ndim == 3 else 768
+    box = [slice(max(n // 2 - half, 0), n // 2 + half) for n in layout.frame_shape]
+    return filter(None, (source.frame(layout.within(i, box)) for i in layout.indices(channel)))
+
+
+def draw(
+    source: Source,
+    channel: int,
+    progress: Callable[[float], object],
+    correct: Callable[[Frame], Frame] | None = None,
+) -> Samples:
     """Whole frames if they are small, or else boxes, spread over space and time."""
     layout, extent = source.layout, _extent(source, channel)
     indices, shape = list(layout.indices(channel)), [len(span) for span in extent]
@@ -109,9 +157,9 @@ def draw(source: Source, channel: int, progress: Callable[[float], object]) -> S
     is_whole = prod(sides) * layout.samples <= NOISE_PIXELS / min(len(indices), 2)
     sides = sides if is_whole else _box_sides(sides, spacing, 1 / layout.samples)
 
-    def candidates() -> Iterator[Frame | None]:
+    def candidates(points: Iterable[np.ndarray]) -> Iterator[Frame | None]:
         seen = set()
-        for point in _spread_points(len(shape) + 1):
+        for point in points:
             progress(0.0)
             time, box = (
                 int(point[0] * len(indices)),
@@ -122,12 +170,19 @@ def draw(source: Source, channel: int, progress: Callable[[float], object]) -> S
             seen.add(key)
             frame = source.frame(layout.within(indices[time], [box[a] for a in np.argsort(order)]))
             if frame is not None:
+                frame = correct(frame) if correct else frame
                 data = frame.data.transpose(0, *(axis + 1 for axis in order))
                 valid = None if frame.valid is None else frame.valid.transpose(order)
                 data = data.astype(frame.real_type, order="C")
                 yield Frame(data if valid is None else np.where(valid, data, 0), spacing, valid)
 
-    return Samples(_gather(candidates(), NOISE_PIXELS), order)
+    frames = _gather(candidates(_spread_points(len(shape) + 1)), NOISE_PIXELS)
+    if frames and not is_whole and prod(layout.frame_shape) <= _SURVEYED_PIXELS:
+        places = _brighter_places(source, indices[len(indices) // 2], frames)
+        starts, lengths = (np.array([f(extent[a]) for a in order]) for f in (min, len))
+        points = (np.r_[0.5, (place[order] - starts) / lengths] for place in places)
+        frames += filter(None, candidates(points))
+    return Samples(frames, order)
 
 
 def thin(frames: list[Frame], pixels: int) -> list[Frame]:

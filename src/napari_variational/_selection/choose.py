@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from .._frame import Frame
 from .._models.base import Model
+from .._models.hybrid import Hybrid
 from .._noise.description import Noise, grain
 from .._settings import Settings
 from . import criteria, search
@@ -86,6 +87,9 @@ class Selection:
         self._model, self._frames, self._noise = model, frames, noise
         self._rule = ("sure" if model._is_gaussian else "rule") if rule == "auto" else rule
         self._searched = model._stand_in()
+        self._least, self._is_enough = None, False
+        if rule == "auto" and isinstance(model, Hybrid) and model.weight is None and frames:
+            self._least, self._is_enough = model._unsearched(noise, frames[0])
         self._names = self._searched._missing
         is_possible = model._is_gaussian and noise.sigma > 0 and self._names
         self._measure = self._criterion(settings) if is_possible else None
@@ -120,6 +124,8 @@ class Selection:
 
     def _search(self) -> Model:
         searched, noise, measure = self._searched, self._noise, self._measure
+        if self._is_enough and self._least is not None:
+            return searched._with(weight=self._least)
         if measure is None:
             return self._start(searched._typical(noise))
         if self._rule == "rule":
@@ -140,7 +146,10 @@ class Selection:
         return best
 
     def _completed(self, found: Model) -> Model:
-        weights = self._model._adopt(found, self._noise)
+        if isinstance(self._model, Hybrid) and self._least is not None:
+            weights = self._model._adopt_at_least(found, self._noise, self._least)
+        else:
+            weights = self._model._adopt(found, self._noise)
         return self._model._with(**{name: weights[name] for name in self._model._missing})
 
     def choose(self) -> Model:

@@ -8,7 +8,8 @@ import numpy as np
 from .._frame import Frame
 from .._kernels.threads import parallel_map
 from .._models.base import Model
-from .._noise.description import Noise, lags, simulate
+from .._noise.description import Noise, lags
+from .._noise.simulate import simulate
 from .._settings import Settings
 from .._solvers.fourier import Metric, frequency_weights, weighted
 from .._solvers.solution import WarmStart
@@ -61,18 +62,30 @@ class _Product:
     def of_noise(self, noise: Noise) -> float:
         """Its expectation for the noise with itself, in units of σ²."""
         if self._metric is None:
-            return 1.0
+            return _mean_variance(self._frames)
         means = []
         for frame in self._frames:
             power = cosine_power(frame.shape, lags(noise, len(frame.shape)))
             means.append(
                 np.mean(frequency_weights(self._metric, frame.shape, frame.spacing) * power)
             )
-        return float(np.average(means, weights=self._counts))
+        return _mean_variance(self._frames) * float(np.average(means, weights=self._counts))
+
+
+def _mean_variance(frames: list[Frame]) -> float:
+    """In units of σ². A frame's weights are its local σ."""
+    squares = [
+        1.0 if f.weights is None else f.values(f.weights[None] ** 2).mean(dtype=float)
+        for f in frames
+    ]
+    return float(np.average(squares, weights=[f.values().size for f in frames]))
 
 
 def _probes(frames: list[Frame], noise: Noise) -> list[np.ndarray]:
     probes = (simulate(noise, f.data.shape, _SEED + i) for i, f in enumerate(frames))
+    probes = (
+        b if f.weights is None else b * f.weights for f, b in zip(frames, probes, strict=True)
+    )
     return [b if f.valid is None else b * f.valid for f, b in zip(frames, probes, strict=True)]
 
 
@@ -92,12 +105,13 @@ def sure(frames: list[Frame], noise: Noise, model: Model, settings: Settings) ->
     trials = Trials(frames + nudged, noise, settings)
     # The probes' own power stands for the noise's, so that its sampling error cancels.
     power = product(probes, probes)
+    whole = _mean_variance(frames)
 
     def risk(candidate: Model) -> float:
         residuals = trials.residuals(candidate)
         plain, moved = residuals[: len(frames)] * repeats, residuals[len(frames) :]
         followed = (product(probes, moved) - product(probes, plain)) / (_NUDGE * power)
-        return product(plain, plain) + 1 - 2 * followed
+        return product(plain, plain) + whole * (1 - 2 * followed)
 
     return risk
 

@@ -14,7 +14,6 @@ from dask.utils import format_bytes, parse_bytes
 
 from .. import _checks
 from .._noise.simple import by_wavelet
-from .._noise.stabilise import FLUX_WINDOW
 from .._pipeline.layout import Layout, Source
 from .._pipeline.plan import channels
 from .._pipeline.recipe import Recipe
@@ -71,12 +70,12 @@ def reach(
     """
     farthest = 0.0
     for channel, sigma in enumerate(sigmas):
-        model, noise = recipe._channel(channel)
+        model = recipe._channel(channel)[0]
         model = model._with(**{name: factor * model._given(name) for name in model._weights})
         # Without noise to compare with, a seam is measured against the weight itself.
         least = max(map(model._given, model._weights)) / 12
         pixels = model._reach(max(sigma, least, 1e-300), layout.ndim)
-        farthest = max(farthest, pixels, FLUX_WINDOW if noise and noise.gain else 0)
+        farthest = max(farthest, pixels)
     return [max(ceil(farthest / step), 4) for step in layout.spacing]
 
 

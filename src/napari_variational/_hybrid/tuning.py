@@ -1,0 +1,87 @@
+"""The hybrid's constants: the best of a search on photographs, micrographs and medical images.
+
+A share is how far one image moves towards another.
+"""
+
+from math import log2
+from typing import NamedTuple
+
+from .._frame import Frame
+from .._noise.description import Noise, grain
+from .sliding_dct import Blocks
+
+GUIDE_IN_VALUES = 0.27
+"""Non-local means averages values that are a little denoised already."""
+MEAN_IN_SPECKLE = 0.4
+USUALLY_LEFT = 0.06
+"""The share of the noise's variance that the first pass typically leaves."""
+
+
+class Tuning(NamedTuple):
+    likeness: float
+    """How unlike two patches may be, in σ."""
+    alike_in_guide: float
+    alike_at_edges: float
+    """The odds for non-local means in the result, over the share of noise that the blocks leave."""
+    strengths: tuple[float, float]
+    """A factor on the noise's variance in each of the two Wiener passes."""
+    leniency: float
+    """Patches may differ more where the guide has more noise left, by this power of that."""
+
+
+# What is counted in photons has come through a lens, and has few sharp edges or fine textures.
+_OPTICAL = Tuning(0.6, 0.3, 3.5, (0.9, 1.2), 0.7)
+_SHARP = Tuning(0.55, 0.3, 12.0, (0.88, 1.0), 0.9)
+_COARSE = Tuning(0.6, 0.45, 6.0, (0.9, 1.1), 0.6)
+_SPECKLE = Tuning(0.8, 0.45, 6.0, (1.0, 1.3), 0.0)
+
+
+class Pass(NamedTuple):
+    """One round of Wiener filtering."""
+
+    blocks: tuple[Blocks, ...]
+    preference: float
+    strength: float
+
+
+def is_coarse(noise: Noise) -> bool:
+    """Whether the noise has a grain, which takes larger blocks to average out."""
+    return grain(noise) > 1.6 or noise.kind == "speckle"
+
+
+def for_noise(noise: Noise) -> Tuning:
+    if is_coarse(noise):
+        return _SPECKLE if noise.kind == "speckle" else _COARSE
+    return _OPTICAL if noise.gain else _SHARP
+
+
+def _blocks(side: int, frame: Frame) -> Blocks:
+    """Shorter along a coarser axis. They overlap more where that is cheap."""
+    sizes = tuple(
+        min(max(side >> int(log2(step) / 2 + 0.25), 2), 1 << length.bit_length() - 1)
+        for length, step in zip(frame.shape, frame.spacing, strict=True)
+    )
+    overlap = 4 if frame.ndim == 1 or (frame.ndim == 2 and side < 32) else 2
+    return Blocks(sizes, tuple(max(size // overlap, 1) for size in sizes))
+
+
+_SIDES = {  # By the number of axes and whether the noise is coarse, for each pass.
+    (1, False): ((16, 32, 64), (8, 16, 32, 64, 128)),
+    (1, True): ((16, 32, 64), (8, 16, 32, 64, 128)),
+    (2, False): ((8, 16), (4, 16, 64)),
+    (2, True): ((16,), (8, 16, 64)),
+    (3, False): ((8,), (4, 8)),
+    (3, True): ((8,), (8, 16)),
+}
+
+
+def passes(noise: Noise, frame: Frame) -> tuple[Pass, Pass]:
+    coarse, strengths = is_coarse(noise), for_noise(noise).strengths
+    first, second = ([_blocks(side, frame) for side in s] for s in _SIDES[frame.ndim, coarse])
+    if frame.ndim == 2 and not coarse:
+        # Only the largest block has bands enough to measure a faint, even texture in.
+        second = [second[0]._replace(share=1.5), second[1], second[2]._replace(calibrate=True)]
+    return (
+        Pass(tuple(blocks._replace(trust=True) for blocks in first), 2.0, strengths[0]),
+        Pass(tuple(second), 1.5 if coarse else 1.0, strengths[1]),
+    )

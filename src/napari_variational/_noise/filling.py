@@ -1,0 +1,38 @@
+"""Fills single pixels from their neighbours, by a spline under tension."""
+
+import numpy as np
+from scipy import ndimage
+
+from .._frame import Frame
+from .._kernels.neighbours import relax_holes
+
+
+def with_filled(frame: Frame, holes: np.ndarray) -> Frame:
+    """The frame with some of its masked pixels interpolated, and now valid."""
+    if frame.valid is None or not holes.any():
+        return frame
+    data = frame.filled().data
+    for sample in data:
+        fill(sample, holes, frame.spacing)
+    return Frame(data, frame.spacing, frame.valid | holes)
+
+
+def fill(image: np.ndarray, holes: np.ndarray, spacing: tuple[float, ...]) -> None:
+    """Interpolate ``image`` in place by a spline under tension, within its sound pixels' range."""
+    low, high = image.min(where=~holes, initial=np.inf), image.max(where=~holes, initial=-np.inf)
+    image[holes] = low
+    weight = ndimage.uniform_filter((~holes).astype(np.float32), 3, mode="mirror")[holes]
+    nearby = ndimage.uniform_filter(image - low, 3, mode="mirror")[holes]
+    image[holes] = np.where(
+        weight > 0.01, low + nearby / np.maximum(weight, 0.01), image[~holes].mean()
+    )
+    lead = (None,) * (3 - image.ndim)
+    couplings = np.r_[[0.0] * len(lead), np.power(spacing, -2.0)]
+    volume = np.ascontiguousarray(image[lead])
+    curvature = sum(
+        ndimage.correlate1d(volume, [c, -2 * c, c], axis, mode="nearest")
+        for axis, c in enumerate(couplings)
+    )
+    sweeps = 40 if holes.mean() > 0.05 else 10
+    relax_holes(volume, curvature, np.argwhere(holes[lead]), couplings, 1.0, sweeps)
+    image[holes] = np.clip(volume[holes[lead]], low, high)

@@ -1,0 +1,72 @@
+"""Finds padding and saturation: areas of one value, which hold no noise and hide the signal."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from .._frame import Frame
+from .planes import as_planes
+
+_SOLID = 5  # Noise that is clipped half of the time fills such a square once in 30 million.
+_MOST = 4
+
+
+def _all_around(marks: np.ndarray, side: int) -> np.ndarray:
+    """The centres of the squares that are wholly marked, in a stack of planes."""
+    for axis in (1, 2):
+        before, marks = marks, marks.copy()
+        view, source = np.moveaxis(marks, axis, 0), np.moveaxis(before, axis, 0)
+        for step in range(1, side // 2 + 1):
+            view[step:] &= source[:-step]
+            view[:-step] &= source[step:]
+    return marks
+
+
+def _at(frame: Frame, value: float) -> np.ndarray:
+    hit = (frame.data == value).all(axis=0)
+    return as_planes(hit if frame.valid is None else hit & frame.valid, frame.spacing)
+
+
+def _is_background(hits: list[np.ndarray]) -> bool:
+    """Whether the other pixels lie scattered over a plateau, as photons do, and not beside it."""
+    lonely = beside = 0
+    for hit in hits:
+        share = ndimage.uniform_filter(hit.astype(np.float32), (1, 3, 3), mode="mirror")
+        shore = ~hit & ~_all_around(~_all_around(hit, 3), _SOLID)
+        lonely += int(np.count_nonzero(shore & (share > 0.5)))
+        beside += int(np.count_nonzero(shore & (share > 0.05)))
+    return lonely > beside / 3
+
+
+def find(frames: list[Frame]) -> tuple[float, ...]:
+    """The values of the areas that are constant, though not for want of photons."""
+    found = []
+    for frame in frames:
+        planes = as_planes(frame.data[0], frame.spacing)
+        coarse = planes[:, ::2, ::2]  # Every solid square holds two by two of these.
+        same = coarse[:, :, 1:] == coarse[:, :, :-1]
+        if coarse.shape[1] > 1:
+            same = same[:, 1:] & same[:, :-1] & (coarse[:, 1:, 1:] == coarse[:, :-1, 1:])
+        found.append(coarse[:, -same.shape[1] :, 1:][same])
+    values, counts = np.unique(np.concatenate(found), return_counts=True)
+    plateaus = []
+    for value in values[np.argsort(-counts, kind="stable")[:_MOST]].tolist():
+        hits = [_at(frame, value) for frame in frames]
+        solid = sum(np.count_nonzero(_all_around(hit, _SOLID)) for hit in hits)
+        # Coarse grey levels make small plateaus by chance, which hold few of their value's pixels.
+        if solid > sum(map(np.count_nonzero, hits)) / 10 and not _is_background(hits):
+            plateaus.append(value)
+    return tuple(sorted(plateaus))
+
+
+def masked(frame: Frame, plateaus: tuple[float, ...]) -> Frame:
+    """The frame with its plateaus no longer valid, and the narrow inlets that lead off them."""
+    valid = np.ones(frame.shape, bool) if frame.valid is None else frame.valid.copy()
+    for value in plateaus:
+        hit = _at(frame, value)
+        area = _all_around(hit, 3)
+        for _ in range(2 * _SOLID if area.any() else 0):
+            area = hit & ~_all_around(~area, 3)
+        as_planes(valid, frame.spacing)[area] = False
+    return frame if valid.all() else replace(frame, valid=valid)

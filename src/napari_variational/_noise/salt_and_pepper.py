@@ -1,0 +1,76 @@
+"""Finds impulses that sit at the two ends of an image's range."""
+
+import numpy as np
+from scipy import ndimage
+
+FEWEST = 4
+"""Fewer impulses than this may be the specimen."""
+_RAREST = 5e-4  # A share of the pixels. Rarer ones are left to the test for outliers.
+_FAR, _MARGIN = 5.0, 0.02  # From an end of the range: in local deviations, plus a share of it.
+_TELLING = 0.01  # The least share of the image that must be that far, to judge by.
+_RARE = 0.002  # Impulses that are rarer than this must be spread more evenly to be believed.
+_CELLS = 4  # Along each axis, to see whether marks are spread.
+
+
+def _share(marked: np.ndarray, size: int) -> np.ndarray:
+    return ndimage.uniform_filter(marked.astype(np.float32), size, mode="mirror")
+
+
+def sprinkled(planes: list[np.ndarray]) -> tuple[float, ...]:
+    """Which of the two extreme values are sprinkled over the image.
+
+    Saturation and empty background also pile up at the extremes, but only where their
+    surroundings come close. So count only where these are far away, and not themselves extreme.
+    """
+    low, high = min(float(p.min()) for p in planes), max(float(p.max()) for p in planes)
+    pixels = sum(plane.size for plane in planes)
+    piles = (sum(np.count_nonzero(plane == v) for plane in planes) for v in (low, high))
+    if low == high or max(piles) < max(FEWEST, _RAREST * pixels):
+        return ()
+    counts = {value: np.zeros(4) for value in (low, high)}
+    marks: dict[float, list[np.ndarray]] = {low: [], high: []}
+    for plane in planes:
+        scaled = (plane - low) / (high - low)
+        sound = (plane > low) & (plane < high)
+        weight = np.maximum(_share(sound, 5), 1e-6)
+        mean = _share(scaled * sound, 5) / weight
+        deviation = np.sqrt(np.maximum(_share(scaled**2 * sound, 5) / weight - mean**2, 0))
+        for value, gap in ((low, mean), (high, 1 - mean)):
+            hit = plane == value
+            far = (gap > _FAR * deviation + _MARGIN) & (weight > 0.2)
+            telling = far & (9 * _share(hit, 3) - hit < 1.5)
+            counts[value] += [np.count_nonzero(a) for a in (hit & telling, telling, hit & far, far)]
+            marks[value].append(hit & telling)
+    return tuple(
+        value
+        for value, (hits, telling, all_hits, far_away) in counts.items()
+        if hits >= max(FEWEST, _RAREST * telling)
+        and telling > _TELLING * pixels
+        and all_hits / far_away < 2 * hits / telling  # Else they cluster, as lettering does.
+        and are_spread(marks[value], bool(hits < _RARE * telling))
+    )
+
+
+def are_spread(marks: list[np.ndarray], strictly: bool = True) -> bool:
+    """Whether the marked pixels lie all over the planes, and not mostly in a quarter of them."""
+    cells = np.zeros((_CELLS, _CELLS))
+    for plane in marks:
+        np.add.at(
+            cells,
+            tuple(_CELLS * at // n for at, n in zip(np.nonzero(plane), plane.shape, strict=True)),
+            1,
+        )
+    return bool(
+        cells.sum() < cells.size
+        or np.sort(cells, None)[-_CELLS:].sum() < (0.8 if strictly else 0.95) * cells.sum()
+    )
+
+
+def at_values(plane: np.ndarray, values: tuple[float, ...]) -> np.ndarray:
+    """The pixels at these values, except in solid blocks: those are saturation or padding."""
+    marked = np.zeros(plane.shape, bool)
+    for value in values:
+        hit = plane == value
+        side = 3 if hit.mean() < 0.2 else 5  # Large enough not to fill up by chance.
+        marked |= hit & ~ndimage.grey_opening(hit, side, mode="constant")
+    return marked

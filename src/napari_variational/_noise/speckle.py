@@ -1,0 +1,53 @@
+"""Recognises speckle, the interference grain of OCT and ultrasound (Goodman 1976)."""
+
+import numpy as np
+from scipy import ndimage
+
+from .._frame import Frame
+from .law import Curve
+from .patches import windows
+from .planes import as_planes
+
+_WINDOW = (1, 9, 9)
+# Fully developed speckle has a skew of 0.63 in amplitude and -1.14 in its logarithm. A display
+# range that cuts off the dark tail leaves about half of that.
+_SKEWED = 0.3
+_TEXTURED = 1.6  # Over this many times the noise's variance, the skew may be the specimen's.
+_FEWEST = 9
+
+
+def _skew(frames: list[Frame], curve: Curve) -> float:
+    """The median skew of the neighbourhoods that hold little but noise, or 0 if few do."""
+    skews = []
+    for frame in frames:
+        planes = as_planes(frame.data[0], frame.spacing)
+        if min(planes.shape[1:]) < 16:
+            continue
+        rest = planes - ndimage.uniform_filter(planes, _WINDOW)
+        if frame.valid is not None:
+            rest[~as_planes(frame.valid, frame.spacing)] = np.nan
+        cells = windows(rest, (16, 16), 16).reshape(-1, 256)
+        squares = np.square(cells)
+        variances, means = squares.mean(axis=1), windows(planes, (16, 16), 16).mean(axis=(3, 4))
+        expected = np.interp(means.ravel(), curve.intensity, curve.variance)
+        skew = (squares * cells).mean(axis=1) / (variances + 1e-20) ** 1.5
+        skews.append(np.where(variances < _TEXTURED * expected, skew, np.nan)[variances > 0])
+    each = np.concatenate([np.empty(0), *skews])
+    plain = each[np.isfinite(each)]
+    return float(np.median(plain)) if len(plain) >= max(_FEWEST, len(each) / 3) else 0.0
+
+
+def is_speckle(frames: list[Frame], curve: Curve, zero: float) -> bool:
+    """Whether σ is in proportion to the intensity, or is constant with a long dark tail."""
+    floor = min(float(frame.values()[0].min()) for frame in frames)
+    above, weights = np.log(np.maximum(curve.intensity - floor, 1e-20)), curve.error**-2
+    if len(above) < 3:
+        return False
+    covariance = np.cov(above, np.log(curve.variance), aweights=weights, ddof=0)
+    # The variance goes as this power of the intensity: 0 if added, 1 for shot noise, 2 for speckle.
+    power = covariance[0, 1] / (covariance[0, 0] + 0.01)
+    if power > 1.5:
+        return (
+            0 <= floor - zero < (curve.intensity[0] - zero) / 4 and _skew(frames, curve) > _SKEWED
+        )
+    return bool(power < 0.5 and _skew(frames, curve) < -_SKEWED)
