@@ -6,7 +6,7 @@ from pathlib import Path
 
 from napari_variational import ConvergenceWarning
 
-from . import files, interactive, kernels, large, papers, quality, speed, stripes
+from . import across, files, interactive, kernels, large, papers, quality, speed, stripes
 
 PARTS = {
     part.__name__: part
@@ -14,6 +14,7 @@ PARTS = {
         *(speed.peers, speed.models, speed.default, speed.growth, speed.startup),
         *(kernels.kernels, interactive.preview, large.large),
         *(quality.microscopy, quality.synthetic, quality.selection, stripes.stripes),
+        *(across.across, across.across_speed, across.across_peers),
         *(files.files, files.batches),
         *(papers.thesis, papers.li, papers.lu),
     )

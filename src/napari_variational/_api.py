@@ -45,6 +45,7 @@ def denoise(
     strength: float = 1.0,
     solver: str = "auto",
     axes: str | None = None,
+    across: str | None = None,
     spacing: Sequence[float] | None = None,
     mask: ArrayLike | None = None,
     weight_map: ArrayLike | None = None,
@@ -80,6 +81,10 @@ def denoise(
         A letter for each axis. Z, Y and X are smoothed together; T and C are separate images,
         and each C has its own noise; S holds RGB samples, which share their edges. By default
         ``X``, ``YX``, ``ZYX``, ``TZYX`` or ``TCZYX``, ending in S for an RGB shape.
+    across
+        ``"T"``, ``"C"`` or ``"TC"`` lets the images along those axes help each other, with the
+        default model. The noise that is left is then no longer independent between them, which
+        spoils fluctuation analysis. Off by default; ``""`` turns a recipe's off.
     spacing
         The distance between pixels along each Z, Y, X axis, in any one unit.
     mask
@@ -129,6 +134,7 @@ def choose_recipe(
     strength: float = 1.0,
     solver: str = "auto",
     axes: str | None = None,
+    across: str | None = None,
     spacing: Sequence[float] | None = None,
     mask: ArrayLike | None = None,
     tol: float | None = None,
@@ -151,6 +157,7 @@ def denoise_lazy(
     strength: float = 1.0,
     solver: str = "auto",
     axes: str | None = None,
+    across: str | None = None,
     spacing: Sequence[float] | None = None,
     mask: ArrayLike | None = None,
     weight_map: ArrayLike | None = None,

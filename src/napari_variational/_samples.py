@@ -64,6 +64,17 @@ def stack() -> Pair:
     return _through_camera(_specimen((32, 192, 192), STACK_SPACING, 4, seed=5), seed=2)
 
 
+def time_lapse() -> Pair:
+    """Cells that drift and bleach over 32 frames, with a few sparks that last one frame each."""
+    rng, cells = np.random.default_rng(4), _specimen((192, 192), (1, 1), 4, seed=7)
+    path = np.cumsum(rng.normal(0.2, 0.4, (32, 2)), axis=0)
+    photons = np.array([ndimage.shift(cells, step, order=1, mode="nearest") for step in path])
+    photons *= 0.5 * 0.985 ** np.arange(len(path))[:, None, None]
+    sparks = np.zeros_like(photons)
+    sparks[*rng.integers(0, sparks.shape, (16, 3)).T] = 300
+    return _through_camera(photons + ndimage.gaussian_filter(sparks, (0, 2, 2)), seed=3)
+
+
 def photograph() -> Pair:
     """Lav Varshney's cameraman (CC0, from scikit-image), with Gaussian noise of σ = 25."""
     clean = data.camera().astype(np.float32)
@@ -84,6 +95,11 @@ def cells_layer() -> LayerData:
 def stack_layer() -> LayerData:
     geometry = {"scale": STACK_SPACING, "units": ("µm",) * 3, "axis_labels": ("z", "y", "x")}
     return [(stack()[1], {"name": "cell stack", "contrast_limits": (95, 230), **geometry}, "image")]
+
+
+def time_lapse_layer() -> LayerData:
+    look = {"name": "time-lapse", "contrast_limits": (95, 170), "axis_labels": ("t", "y", "x")}
+    return [(time_lapse()[1], look, "image")]
 
 
 def photograph_layer() -> LayerData:

@@ -73,6 +73,9 @@ contributions:
     - id: napari-variational.sample_stack
       title: Cell stack (3-D, unequal spacing)
       python_name: napari_variational._samples:stack_layer
+    - id: napari-variational.sample_time_lapse
+      title: Time-lapse (drift, bleaching and sparks)
+      python_name: napari_variational._samples:time_lapse_layer
     - id: napari-variational.sample_photograph
       title: Cameraman (Gaussian noise)
       python_name: napari_variational._samples:photograph_layer
@@ -104,6 +107,7 @@ contributions:
   sample_data:
     - {command: napari-variational.sample_cells, key: cells, display_name: "Cells (shot noise)"}
     - {command: napari-variational.sample_stack, key: stack, display_name: "Cell stack (3-D, unequal spacing)"}
+    - {command: napari-variational.sample_time_lapse, key: time_lapse, display_name: "Time-lapse (drift, bleaching and sparks)"}
     - {command: napari-variational.sample_photograph, key: photograph, display_name: "Cameraman (Gaussian noise)"}
     - {command: napari-variational.sample_salted, key: salted, display_name: "Cameraman (salt and pepper)"}
   submenus:

@@ -6,7 +6,7 @@ from scipy import fft, ndimage
 
 from napari_variational._across.blocks import Blocks
 from napari_variational._across.filter import denoise
-from napari_variational._across.light import lost_light
+from napari_variational._across.matrices import eigenvectors, gram, product
 from napari_variational._across.stack import Stack
 from napari_variational._across.tracking import Tracker, guide_from
 from napari_variational._across.windows import LONGEST, OVERLAP, windows
@@ -52,6 +52,21 @@ def test_a_block_follows_a_shift_and_stays_put_in_noise(shape):
         assert clarity[0] == 1
 
 
+@pytest.mark.parametrize("size", [1, 2, 3, 16, 40])
+def test_the_small_matrices_agree_with_lapack(size):
+    values = np.random.default_rng(0).normal(size=(4, size, 700)).astype(np.float32)
+    values[0] *= np.geomspace(1e-2, 1e4, size, dtype=np.float32)[:, None]
+    values[1], values[2] = values[1, :1], 0  # Of rank 1, and of rank 0.
+    covariances = np.concatenate([gram(values), np.eye(size)[None]])
+    assert np.allclose(covariances[3], values[3] @ values[3].T, atol=1e-2)
+    rows = eigenvectors(covariances)
+    assert np.allclose(rows @ rows.mT, np.eye(size), atol=1e-5)
+    assert np.allclose(product(rows[3], values[3]), rows[3] @ values[3], atol=1e-5)
+    for basis, covariance in zip(rows, covariances, strict=True):
+        expected = np.diag(np.linalg.eigvalsh(covariance))
+        assert np.allclose(basis @ covariance @ basis.T, expected, atol=1e-6 * expected.max())
+
+
 def test_a_course_that_hangs_on_a_tie_has_no_vote():
     stripes = np.tile([0.0, 0, 5, 5], (2, 32, 8))
     stripes[0] = np.roll(stripes[0], 2, axis=1)  # As far to the left as to the right.
@@ -65,15 +80,6 @@ def test_the_noise_left_by_a_blur_is_predicted():
     for width in (1.0, 2.0, 4.0):
         measured = stack.blurred(stack.data[0, 0], width).var()
         assert stack.noise_left(0, width) == pytest.approx(measured, rel=0.15)
-
-
-def test_lost_light_comes_back_whole_and_only_where_it_is_claimed():
-    rng = np.random.default_rng(0)
-    removed, claim = rng.normal(0.1, 1, (2, 70, 90)), rng.uniform(0, 5, (2, 70, 90))
-    removed, claim = removed[0], claim[0] * (claim[1] > 1)
-    light = lost_light(removed, claim, (1, 1))
-    assert light.sum() == pytest.approx(removed[claim > 0].sum())
-    assert not light[claim == 0].any()
 
 
 def test_windows_share_out_every_frame_and_do_not_move_as_a_series_grows():

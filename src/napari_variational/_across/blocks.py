@@ -31,6 +31,8 @@ class Blocks:
         self.corners = np.stack(along, axis=-1).reshape(-1, len(shape))
         self.indices = np.indices(self.size).reshape(len(shape), -1).T
         """Of each pixel within a block, which are also the frequencies of its coefficients."""
+        self.radii = np.linalg.norm(self.indices * max(self.size) / self.size, axis=1)
+        """Of each coefficient's frequency, in half periods along the longest side."""
         self.lines = self.indices[:: self.size[-1]] @ self.strides
         """Where each line of a block starts in the flat frame, from the block's corner."""
         tapers = [np.kaiser(size, 2.0) * max(size // 2, 1) / size for size in self.size]

@@ -1,13 +1,14 @@
-"""Gives brief events their light back.
+"""Gives brief events their light back, and keeps it out of the other frames.
 
 Shrinkage is biased towards what the frames share, so by itself it would dim a flash or the onset
-of a transient, and spread the rest over the neighbours. Both remedies read the residual, in which
-a lost event is the only thing that is not noise.
+of a transient, and spread the rest over the neighbours. In the residual, a lost event is
+the only thing that is not noise.
 """
 
 import numpy as np
 from scipy import ndimage
 
+from .._kernels.blur import blurred
 from .stack import Stack
 
 _SPOT_WIDTHS = (4.0, 2.0, 1.0)  # An octave apart, a matched filter loses at most 6 % of its SNR.
@@ -18,6 +19,48 @@ _REFIT_WIDTH = 2.5  # Of the neighbourhood that shares one amplitude: about a sp
 _FRAMES = 2.0  # The standard deviation of the running mean that a frame stands out from.
 _SIGNIFICANT = 2.2  # Standard errors, at which half of a correction is made.
 _FAINT = 6.0  # Noise variances. What stands out by less energy is mostly noise that was let in.
+
+_CELL = 1.6  # Times `_REFIT_WIDTH`. A transient shares one height over about a cell's body.
+_FAINT_TRANSIENT = 18.0  # As `_FAINT`, for that wider neighbourhood over several frames.
+_HEIGHT = 0.5  # Of the fit. All of it would overshoot, since it also fits the noise that is left.
+
+_FLICKER = 3.0  # Noise variances. A spot that differs from the median by less is mostly noise.
+_UNREST = 1.5  # How much it counts against that if the neighbours differ among themselves.
+
+
+def _neighbourhood(stack: Stack, channel: int) -> float:
+    """The pixels under a Gaussian of `_REFIT_WIDTH` with a peak of 1, in specks of noise."""
+    white = stack.noise_left(channel, _REFIT_WIDTH / 2, white=True)
+    grain = stack.noise_left(channel, _REFIT_WIDTH / 2) / white
+    return 2 ** (-stack.ndim / 2) / stack.noise_left(channel, _REFIT_WIDTH, white=True) / grain
+
+
+def _around(at: int, length: int) -> list[tuple[int, np.float32]]:
+    """The frames near one, with Gaussian weights that add up to 1."""
+    near = range(max(at - int(2 * _FRAMES), 0), min(at + int(2 * _FRAMES) + 1, length))
+    weights = np.exp(-0.5 * ((np.array(near) - at) / _FRAMES) ** 2)
+    return list(zip(near, (weights / weights.sum()).astype(np.float32), strict=True))
+
+
+def flicker(stack: Stack, pilot: np.ndarray, channel: int, time: int) -> np.ndarray:
+    """A frame's faint departures from the median of five, where the scene is at rest.
+
+    A component that follows an event in one frame also picks up the noise of that shape in all the
+    others. Left in the pilot, that would show as faint copies of the event.
+    """
+    series, last = pilot[channel], pilot.shape[1] - 1
+    if last < 2:
+        return np.zeros_like(series[time])
+    ranked = [series[last - abs(last - abs(time + lag))] for lag in range(-2, 3)]
+    for turn in range(5):  # An odd-even sort, which is many times faster than numpy's on five.
+        for i in range(turn % 2, 4, 2):
+            ranked[i : i + 2] = np.minimum(*ranked[i : i + 2]), np.maximum(*ranked[i : i + 2])
+    own = series[time] - ranked[2]
+    power = (own**2 + _UNREST * (ranked[3] - ranked[1]) ** 2) / stack.variance[channel, time]
+    energy = blurred(power, stack.widths(_REFIT_WIDTH)) * (
+        _neighbourhood(stack, channel) / _FLICKER
+    )
+    return own / (1 + np.square(np.minimum(energy, 1e6)))
 
 
 def lost_spots(stack: Stack, estimate: np.ndarray, channel: int, time: int) -> np.ndarray:
@@ -46,19 +89,35 @@ def lost_amplitude(stack: Stack, estimate: np.ndarray, channel: int, time: int) 
     """
     series, at = (estimate[channel], time) if estimate.shape[1] > 1 else (estimate[:, 0], channel)
     own = np.zeros_like(series[at])
-    near = range(max(at - int(2 * _FRAMES), 0), min(at + int(2 * _FRAMES) + 1, len(series)))
-    weights = np.exp(-0.5 * ((np.array(near) - at) / _FRAMES) ** 2)
-    for other, weight in zip(near, weights / weights.sum(), strict=True):
-        own += np.float32(weight) * (series[at] - series[other])
-    # Sums over the neighbourhood, in units of the noise that a spot's band of frequencies has.
-    white = stack.noise_left(channel, _REFIT_WIDTH / 2, white=True)
-    grain = stack.noise_left(channel, _REFIT_WIDTH / 2) / white
-    pixels = 2 ** (-stack.ndim / 2) / stack.noise_left(channel, _REFIT_WIDTH, white=True)
-    weighted = own * (pixels / grain) / stack.variance[channel, time]
-    energy = stack.blurred(weighted * own, _REFIT_WIDTH).astype(float) + 1e-9
+    for other, weight in _around(at, len(series)):
+        own += weight * (series[at] - series[other])
+    widths = stack.widths(_REFIT_WIDTH)
+    weighted = own * _neighbourhood(stack, channel) / stack.variance[channel, time]
+    energy = blurred(weighted * own, widths).astype(float) + 1e-9
     residual = stack.data[channel, time] - series[at]
-    missing = np.maximum(stack.blurred(weighted * residual, _REFIT_WIDTH), 0) / energy
-    # A Gaussian window leaves 2^(-ndim/2) to 1 times the variance that a box would.
+    missing = np.maximum(blurred(weighted * residual, widths), 0) / energy
+    # Under a Gaussian window a sum has about 0.7 of the variance that it would have under a box.
     score = np.square(missing * missing * energy / (0.7 * _SIGNIFICANT**2))
     belief = score / (score + 1) / (1 + np.square(_FAINT / energy))
     return (belief * missing).astype(np.float32) * own
+
+
+def lost_height(
+    stack: Stack, estimate: np.ndarray, channel: int, time: int, *, rest: np.ndarray
+) -> np.ndarray:
+    """The same fit for slower events, as departures from ``rest``, each pixel's median in time.
+
+    The estimate with the least error takes a tenth off the height of a faint transient. This gives
+    a third of that back, and pays with less than a tenth of a decibel.
+    """
+    series, base = estimate[channel], rest[channel]
+    energy, lost = np.zeros_like(base), np.zeros_like(base)
+    near = _around(time, len(series))
+    for other, weight in near:
+        departure = series[other] - base
+        weighted = departure * (weight / dict(near)[time]) / stack.variance[channel, other]
+        energy += weighted * departure
+        lost += weighted * (stack.data[channel, other] - series[other])
+    energy, lost = (blurred(sums, stack.widths(_CELL * _REFIT_WIDTH)) for sums in (energy, lost))
+    faint = _FAINT_TRANSIENT / (_neighbourhood(stack, channel) * _CELL**stack.ndim)
+    return _HEIGHT * np.clip(lost / (energy + faint), 0, 1) * (series[time] - base)

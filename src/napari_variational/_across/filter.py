@@ -7,16 +7,22 @@ things that move by themselves. Each block counts by how little noise it leaves.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.threads import parallel_map
 from .._settings import Settings
-from .events import lost_amplitude, lost_spots
-from .local_pca import LocalPCA, Scale, Votes
+from .events import flicker, lost_amplitude, lost_height, lost_spots
+from .level import level
+from .likeness import unrelatedness
+from .local_pca import LocalPCA
 from .stack import Stack
+from .sweep import Scale, Sweep, Votes
 from .tracking import guide_from
+
+_TRACE = np.float32(0.01)  # A vote this small counts half. That of a block is about 1 or more.
 
 
 class Scales(NamedTuple):
@@ -24,29 +30,33 @@ class Scales(NamedTuple):
 
     pilot: tuple[Scale, ...]
     final: tuple[Scale, ...]
-    """The first of them also measures how much the neighbours help."""
+    """The largest comes first."""
+    level: Scale
+    blur: float
+    """Noisy blocks are matched under a Gaussian this wide, which averages 10 to 20 pixels."""
     reach: int
-    """Beyond this many pixels, data moves a result by under a hundredth of the noise."""
+    """Beyond this many pixels, data moves a result by about a hundredth of the noise."""
 
 
 _SCALES = {
     1: Scales(
-        (Scale(128, step=6), Scale(32, 16, 4), Scale(16, 16)),
-        (Scale(32, 16, 4), Scale(128, step=6), Scale(16), Scale(16, 8, 3)),
-        192,
+        (Scale(64, step=6), Scale(32, 16, 4), Scale(16, 16)),
+        (Scale(64, step=6), Scale(32, 16, 4), Scale(16), Scale(16, 8, 3)),
+        Scale(64, 16, 4),
+        2.5,
+        128,
     ),
     2: Scales(
         (Scale(32, step=6), Scale(16, 16, 4), Scale(8, 16)),
-        (Scale(16, 16, 4), Scale(32, step=6), Scale(8), Scale(8, 8, 3)),
+        (Scale(32, step=6), Scale(16, 16, 4), Scale(8), Scale(8, 8, 3)),
+        Scale(16, 16, 4),
+        1.2,
         48,
     ),
-    3: Scales((Scale(8, step=2), Scale(4)), (Scale(4), Scale(8, step=2)), 16),
+    3: Scales(
+        (Scale(8, step=2), Scale(4)), (Scale(8, step=2), Scale(4)), Scale(8, 16, 2), 0.75, 16
+    ),
 }
-# Pixels. Noisy blocks are matched under a Gaussian that averages 10 to 20 of them.
-_GUIDE_BLUR = {1: 2.5, 2: 1.2, 3: 0.75}
-# As the noise that is left goes from the first to the second share of what the same filter would
-# leave in one frame, the result gives way to that of the filter which is made for one frame.
-_HELPED, _UNHELPED = 0.45, 0.9
 
 
 def reach(ndim: int) -> int:
@@ -55,7 +65,13 @@ def reach(ndim: int) -> int:
 
 def alignment(ndim: int) -> int:
     """A part of a frame has the same blocks as the whole if it starts at a multiple of this."""
-    return max(scale.side for scale in _SCALES[ndim].final) // 2
+    return _SCALES[ndim].final[0].side // 2
+
+
+def measured_level(stack: Stack, settings: Settings) -> np.ndarray:
+    """The noise's variance as the frames show it, over that which the stack expects."""
+    scales = _SCALES[stack.ndim]
+    return level(Sweep(stack, scales.level, guide_from(stack, stack.data, scales.blur)), settings)
 
 
 class Denoised(NamedTuple):
@@ -66,40 +82,40 @@ class Denoised(NamedTuple):
 
 def denoise(stack: Stack, settings: Settings) -> Denoised:
     scales = _SCALES[stack.ndim]
-    pilot = _pilot(stack, scales.pilot, settings.part(0, 0.35))
+    pilot = _pilot(stack, scales, settings.part(0, 0.33))
+    pilot -= _each_frame(flicker, stack, pilot, settings.part(0.33, 0.35))
     # Spots that the pilot lost go round the second filter, which would spread them in time.
     spots = _each_frame(lost_spots, stack, pilot, settings.part(0.35, 0.4))
     pilot += spots
     rest = replace(stack, data=np.subtract(stack.data, spots, out=spots))
-    noise, ratio = _final(rest, pilot, scales.final, settings.part(0.4, 0.95))
-    image = np.subtract(stack.data, noise, out=noise)
-    image += _each_frame(lost_amplitude, stack, image, settings.part(0.95, 1))
-    ratio -= _HELPED
-    ratio /= _UNHELPED - _HELPED
-    return Denoised(image, np.clip(ratio, 0, 1, out=ratio))
+    guide, votes = guide_from(stack, pilot, 0), Votes.like(pilot)
+    for i, scale in enumerate(scales.final):
+        part = settings.part(0.4, 0.9).part(i / len(scales.final), (i + 1) / len(scales.final))
+        sweep = Sweep(rest, scale, guide)
+        sweep.add(LocalPCA(sweep, pilot).noise_in, votes, part)
+    image = np.subtract(stack.data, votes.mean(), out=votes.sums)
+    del spots, rest, sweep, votes
+    image += _each_frame(lost_amplitude, stack, image, settings.part(0.9, 0.92))
+    if image.shape[1] > 2:
+        heights = partial(lost_height, rest=np.median(image, axis=1))
+        image += _each_frame(heights, stack, image, settings.part(0.92, 0.95))
+    largest = Sweep(stack, scales.final[0], guide)
+    return Denoised(image, unrelatedness(largest, pilot, settings.part(0.95, 1)))
 
 
-def _pilot(stack: Stack, scales: tuple[Scale, ...], settings: Settings) -> np.ndarray:
+def _pilot(stack: Stack, scales: Scales, settings: Settings) -> np.ndarray:
     """The plain mean of the scales, as small blocks without a pilot overrate themselves."""
-    guide, total = guide_from(stack, stack.data, _GUIDE_BLUR[stack.ndim]), Votes.like(stack.data)
-    for i, scale in enumerate(scales):
-        votes, part = Votes.like(stack.data), settings.part(i / len(scales), (i + 1) / len(scales))
-        LocalPCA(stack, scale, None, guide).add_noise_to(votes, part)
-        presence = votes.presence()
-        total.sums += np.multiply(votes.mean(), presence, out=votes.sums)
+    guide, total = guide_from(stack, stack.data, scales.blur), Votes.like(stack.data)
+    for i, scale in enumerate(scales.pilot):
+        part = settings.part(i / len(scales.pilot), (i + 1) / len(scales.pilot))
+        sweep, votes = Sweep(stack, scale, guide), Votes.like(stack.data)
+        sweep.add(LocalPCA(sweep, None).noise_in, votes, part)
+        noise, presence = votes.mean(), votes.weights
+        presence /= presence + _TRACE  # 1, unless moving blocks have all but left the pixel.
+        total.sums += np.multiply(noise, presence, out=noise)
         total.weights += presence
+        del votes, noise, presence
     return np.subtract(stack.data, total.mean(), out=total.sums)
-
-
-def _final(
-    stack: Stack, pilot: np.ndarray, scales: tuple[Scale, ...], settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    """The noise, and how much of it is left compared with filtering each frame by itself."""
-    guide, votes, ratios = guide_from(stack, pilot, 0), Votes.like(pilot), Votes.like(pilot)
-    for i, scale in enumerate(scales):
-        part = settings.part(i / len(scales), (i + 1) / len(scales))
-        LocalPCA(stack, scale, pilot, guide).add_noise_to(votes, part, None if i else ratios)
-    return votes.mean(), ratios.mean() * ratios.presence()
 
 
 def _each_frame(

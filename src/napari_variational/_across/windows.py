@@ -4,6 +4,7 @@ Windows start at fixed indices. So a frame's result is the same whichever part o
 asked for, and does not change when more frames are recorded long after it.
 """
 
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -18,18 +19,14 @@ class Window(NamedTuple):
     """The frames that are filtered together."""
     given: slice
     """Those of them whose result it has a share in."""
-    fades: tuple[bool, bool] = (False, False)
-    """Whether another window overlaps its start, and its end."""
+    fades: tuple[float, float] = (-inf, inf)
+    """Where the fade from the window before starts, and where that into the next one stops."""
 
     def shares(self) -> np.ndarray:
         """For each frame that is given. Those of all windows add up to 1."""
-        shares = np.ones(self.given.stop - self.given.start)
-        rising = np.arange(1, OVERLAP + 1) / (OVERLAP + 1)
-        if self.fades[0]:
-            shares[:OVERLAP] = rising
-        if self.fades[1]:
-            shares[-OVERLAP:] = rising[::-1]
-        return shares
+        frames = np.arange(self.given.start, self.given.stop)
+        steps = np.minimum(frames + 1 - self.fades[0], self.fades[1] - frames)
+        return np.minimum(steps / (OVERLAP + 1), 1)
 
 
 def windows(length: int) -> list[Window]:
@@ -39,5 +36,22 @@ def windows(length: int) -> list[Window]:
     for start in starts:
         stop = length if start == starts[-1] else start + STEP + OVERLAP
         read = slice(max(min(start, stop - STEP - OVERLAP), 0), stop)
-        found.append(Window(read, slice(start, stop), (start > 0, stop < length)))
+        fades = (start or -inf, stop if stop < length else inf)
+        found.append(Window(read, slice(start, stop), fades))
     return found
+
+
+def windows_for(length: int, wanted: slice) -> tuple[slice, list[Window]]:
+    """The frames to read for the ``wanted`` ones, and windows in them that give just those."""
+    found = [
+        w for w in windows(length) if w.given.start < wanted.stop and wanted.start < w.given.stop
+    ]
+    first = min(window.read.start for window in found)
+    return slice(first, found[-1].read.stop), [
+        Window(
+            slice(read.start - first, read.stop - first),
+            slice(max(given.start, wanted.start) - first, min(given.stop, wanted.stop) - first),
+            (fades[0] - first, fades[1] - first),
+        )
+        for read, given, fades in found
+    ]

@@ -35,6 +35,7 @@ def denoise_files(
     strength: float = 1.0,
     solver: str = "auto",
     axes: str | None = None,
+    across: str | None = None,
     spacing: Sequence[float] | None = None,
     tol: float | None = None,
     max_iter: int | None = None,

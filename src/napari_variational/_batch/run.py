@@ -172,7 +172,9 @@ class Batch:
             request = replace(request, model=as_model(request.model))
         request = replace(request, strength=float(request.strength))
         spacing = None if self.spacing is None else list(_checks.numbers("spacing", self.spacing))
-        options = repr((request, self.axes, spacing)).encode()
+        # Named only if it is given, so that outputs from before it existed still count as done.
+        across = () if request.across is None else (request.across,)
+        options = repr((request, self.axes, spacing, *across)).encode()
         return hashlib.sha256(fingerprint + options).hexdigest()[:32]
 
     def _one(

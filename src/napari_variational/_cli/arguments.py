@@ -114,6 +114,11 @@ def _add_denoise(parser: argparse.ArgumentParser) -> None:
         "--recipe", type=Path, metavar="FILE", help="repeat a saved recipe, or an earlier output's"
     )
     group.add_argument(
+        "--across",
+        metavar="AXES",
+        help="T, C or TC: let time points or channels help each other; with the default model",
+    )
+    group.add_argument(
         "--strength", type=float, default=1.0, help="multiplies the automatic smoothing"
     )
     group.add_argument(

@@ -93,7 +93,7 @@ class Field:
         self.zero = -origin / self.unit
         axes, noises, factors = colours.components(noise, len(data))
         noisy = [c for c, part in enumerate(noises) if part.sigma]
-        self._axes = axes[noisy]
+        self.axes = axes[noisy]
         self.components = [Component(noises[c], float(factors[c]), self) for c in noisy]
         self.values = np.empty((len(noisy), *self.shape), np.float32)
         # A component's noise depends on the samples that it mixes, each by its share.
@@ -103,10 +103,10 @@ class Field:
             with np.errstate(over="ignore"):
                 samples = np.subtract(data[:, slab], origin, dtype=frame.real_type) / self.unit
             self.values[:, slab] = colours.mixed(
-                self._axes, samples.clip(-_BOUND, _BOUND, out=samples)
+                self.axes, samples.clip(-_BOUND, _BOUND, out=samples)
             )
             if len(data) > 1:
-                self._intensities[:, slab] = colours.mixed(self._axes**2, samples)
+                self._intensities[:, slab] = colours.mixed(self.axes**2, samples)
 
         in_slabs(load, self.shape, workers)
         for c, component in enumerate(self.components):
@@ -117,7 +117,7 @@ class Field:
 
     def in_samples(self, values: np.ndarray, squared: bool = False) -> np.ndarray:
         """Changes of the components as changes of the colour samples; or variances."""
-        return colours.mixed(self._axes.T ** (1 + squared), values)
+        return colours.mixed(self.axes.T ** (1 + squared), values)
 
     def variances(self) -> np.ndarray:
         """Each component's variance at each pixel."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
 from numbers import Real
@@ -18,6 +18,7 @@ from .._kernels.threads import available_cores
 from .._models import MODELS, Hybrid, Model
 from .._noise import impulses, lines, plateaus
 from .._noise.description import KINDS, Noise, check_axes_of, permuted
+from .._noise.differences import between_frames
 from .._noise.estimate import Estimate, estimate
 from .._noise.field import Field
 from .._noise.stabilise import stabilise
@@ -26,7 +27,7 @@ from .._settings import DEFAULT_TOL, Settings
 from .._version import __version__
 from . import sampling
 from .layout import SPATIAL, Source, as_array, default_axes, nothing_valid
-from .recipe import Recipe, check_solver, checked_dtype
+from .recipe import Recipe, check_solver, checked_across, checked_dtype
 
 ModelLike = str | Model | Recipe
 NoiseLike = str | float | Noise | Sequence[str | float | Noise]
@@ -121,13 +122,26 @@ class Channel:
         found = estimate(self.samples.frames, kind, method)
         return found._replace(noise=permuted(found.noise, np.argsort(self.samples.order).tolist()))
 
-    def noise_for(self, model: Model, asked: str | float | Noise) -> Noise | None:
+    def _between_frames(self, model: Model, noise: Noise, kind: str) -> Noise:
+        order, drawn = (
+            self.samples.order,
+            sampling.pairs(self._source, self.samples, self.settings.progress),
+        )
+        own = permuted(noise, order)
+        pairs = ((cleaned(one, model, own), cleaned(other, model, own)) for one, other in drawn)
+        return permuted(between_frames(pairs, kind, own), np.argsort(order).tolist())
+
+    def noise_for(
+        self, model: Model, asked: str | float | Noise, in_time: bool = False
+    ) -> Noise | None:
         """The noise to allow for. With a given weight, the data stays as it is unless asked."""
         is_given = len(model._missing) < len(model._weights)
         if is_given and asked == "auto" and not model._missing and not model._needs_noise:
             return None
         if isinstance(asked, str):
-            noise = self.estimate("gaussian" if is_given and asked == "auto" else asked).noise
+            kind = "gaussian" if is_given and asked == "auto" else asked
+            noise = self.estimate(kind).noise
+            noise = self._between_frames(model, noise, kind) if in_time else noise
         else:
             noise = asked if isinstance(asked, Noise) else Noise("gaussian", asked)
         if is_given and not (noise.gain or noise.law or noise.kind in ("rician", "speckle")):
@@ -227,6 +241,8 @@ class Request:
     tol: float | None = None
     max_iter: int | None = None
     dtype: object = None
+    across: str | None = field(default=None, repr=False)
+    """None is a recipe's own, and otherwise off. An empty string is always off."""
 
     def share_of_time(self, source: Source) -> float:
         """Roughly how much of a run goes into finding the recipe."""
@@ -243,6 +259,7 @@ class Request:
         _checks.number("tol", DEFAULT_TOL if self.tol is None else self.tol, 0, above=True)
         _checks.count("max_iter", 1 if self.max_iter is None else self.max_iter)
         checked_dtype(self.dtype)
+        self._across(None)
         if isinstance(self.model, Recipe):
             if self.select != "auto" or not (isinstance(self.noise, str) and self.noise == "auto"):
                 raise ValueError("A recipe has its noise and weights. Leave out noise and select.")
@@ -250,10 +267,19 @@ class Request:
             check_solver(as_model(self.model), self.solver)
             check_rule(as_model(self.model), self.select)
 
+    def _across(self, axes: str | None) -> str | None:
+        """A recipe's own entry yields to an image that lacks the axis, as its other entries do."""
+        if not isinstance(self.model, Recipe):
+            return checked_across(self.across, as_model(self.model), axes)
+        if self.across is not None:
+            return checked_across(self.across, self.model.models[0], axes)
+        return "".join(a for a in self.model.across or "" if a in (axes or a)) or None
+
     def recipe(self, source: Source, settings: Settings) -> Recipe:
         """Estimate whatever is missing."""
         self.check()
         layout = source.layout
+        across = self._across(layout.axes)
         base = (
             self._replayed(source)
             if isinstance(self.model, Recipe)
@@ -261,6 +287,7 @@ class Request:
         )
         given: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter, "dtype": self.dtype}
         changes = {name: value for name, value in given.items() if value is not None}
+        changes["across"] = across
         solver = base.solver if self.solver == "auto" else self.solver
         return self.strengthened(
             replace(
@@ -296,15 +323,15 @@ class Request:
             return noise and permuted(noise, [old.index(a) if a in old else None for a in new])
 
         noises = tuple(map(on_new_axes, recipe.noises))
-        return replace(recipe, noises=noises, axes=layout.axes, spacing=layout.spacing)
+        return replace(recipe, noises=noises, axes=layout.axes, spacing=layout.spacing, across=None)
 
     def _chosen(self, source: Source, settings: Settings) -> Recipe:
         model, layout = as_model(self.model), source.layout
-        models, noises = [], []
+        models, noises, in_time = [], [], "T" in (self._across(layout.axes) or "")
         asked = noise_per_channel(self.noise, source)
         for channel, wish in zip(channels(source, settings), asked, strict=True):
             chosen = channel.fit(model)
-            noise = channel.noise_for(chosen, wish)
+            noise = channel.noise_for(chosen, wish, in_time)
             if model._missing:
                 assert noise is not None
                 chosen = channel.selection(chosen, self.select, noise).choose()

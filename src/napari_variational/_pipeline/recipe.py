@@ -14,7 +14,7 @@ import numpy as np
 from .. import _checks
 from .._atomic import whole_or_nothing
 from .._files import WRITABLE, format_of, suffix_of
-from .._models import MODELS, Model
+from .._models import MODELS, Hybrid, Model
 from .._noise.description import Noise, check_axes_of
 from .._settings import DEFAULT_MAX_ITER, DEFAULT_TOL
 from .._version import __version__
@@ -32,6 +32,31 @@ _FIRST_RELEASE = "0.1.0"  # The only one that wrote format version 1.
 
 def check_solver(model: Model, solver: object) -> str:
     return _checks.choice(f"solver (for {model.name})", solver, ("auto", *model._solvers))
+
+
+def checked_across(across: object, model: Model, axes: str | None = None) -> str | None:
+    """``across`` as None, ``"T"``, ``"C"`` or ``"TC"``, for that model and an image's axes."""
+    if across is not None and not isinstance(across, str):
+        raise TypeError(f'across must be "T", "C", "TC" or None, but is {across!r}.')
+    if not across:
+        return None
+    letters = "".join(sorted(across.upper(), reverse=True))
+    if letters not in ("T", "C", "TC"):
+        raise ValueError(
+            f'across is {across!r}. Give "T" for time, "C" for channels or "TC" for both. '
+            "Z, Y and X are always smoothed together."
+        )
+    if not isinstance(model, Hybrid):
+        raise ValueError(
+            f"across is {across!r}, which the model {model.name} does not support. Use the default "
+            f"model, {Hybrid.name}, or leave out across."
+        )
+    if axes is not None and (missing := [letter for letter in letters if letter not in axes]):
+        raise ValueError(
+            f"across is {across!r}, but the image's axes {axes!r} have no {missing[0]}. "
+            f'Name its axes, as in axes="{letters}YX".'
+        )
+    return letters
 
 
 def checked_dtype(dtype: object) -> str | None:
@@ -57,7 +82,7 @@ class Recipe:
         For each channel, its model with every weight. A single one serves all channels.
     noises
         For each channel, the noise that was allowed for, or None if none was needed.
-    axes, spacing, solver, tol, max_iter, dtype
+    axes, spacing, across, solver, tol, max_iter, dtype
         As in `denoise`. A mask or a weight map is not part of a recipe.
     package_version
         The version of napari-variational that made the recipe, with which a rerun is exact.
@@ -68,6 +93,7 @@ class Recipe:
     _: KW_ONLY
     axes: str
     spacing: tuple[float, ...]
+    across: str | None = None
     solver: str = "auto"
     tol: float = DEFAULT_TOL
     max_iter: int = DEFAULT_MAX_ITER
@@ -85,6 +111,7 @@ class Recipe:
             if model._needs_noise and noise is None:
                 raise ValueError(f"{model.name} has no noise. Its recipe needs one.")
             check_solver(model, self.solver)
+            checked_across(self.across, model)
         if not isinstance(self.package_version, str):
             raise TypeError(
                 f'package_version must be text such as "0.2.0", not {self.package_version!r}.'
@@ -97,6 +124,7 @@ class Recipe:
             "noises": tuple(self.noises),
             "axes": axes,
             "spacing": checked_spacing(self.spacing, axes),
+            "across": checked_across(self.across, self.models[0], axes),
             "tol": _checks.number("tol", self.tol, 0, above=True),
             "max_iter": _checks.count("max_iter", self.max_iter),
             "dtype": checked_dtype(self.dtype),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,6 +16,9 @@ from .._solvers.solution import Solution
 from .layout import Index, Source, nothing_valid
 from .plan import cleaned, evened
 from .recipe import Recipe
+
+Amend = Callable[[Frame, np.ndarray], np.ndarray]
+"""From a frame as the model got it, and the model's result, to a better result."""
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -82,7 +86,9 @@ def converted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.clip(np.rint(wide, out=wide), limits.min, top, out=wide).astype(dtype)
 
 
-def solve_frame(frame: Frame, recipe: Recipe, channel: int, settings: Settings) -> Solution:
+def solve_frame(
+    frame: Frame, recipe: Recipe, channel: int, settings: Settings, amend: Amend | None = None
+) -> Solution:
     """Make the noise Gaussian, solve, and return to the frame's units."""
     model, noise = recipe._channel(channel)
     settings = replace(settings, solver=recipe.solver, tol=recipe.tol, max_iter=recipe.max_iter)
@@ -98,6 +104,8 @@ def solve_frame(frame: Frame, recipe: Recipe, channel: int, settings: Settings) 
             first, second = solution.components
             part = restore(solution.components[first], sound, noise)
             solution.components = {first: part, second: solution.image - part}
+    if amend:
+        solution.image = amend(sound, solution.image)
     if noise and noise.kind == "rician" and noise.sigma:
         solution.image = Field(sound, noise, settings.workers).without_bias(solution.image)
     if sound.valid is not None and sound.valid is not frame.valid:

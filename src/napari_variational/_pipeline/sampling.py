@@ -90,6 +90,8 @@ class Samples:
     frames: list[Frame]
     order: list[int]
     """The array's spatial axis that each of the frames' is."""
+    places: list[Index]
+    """Where each frame was read."""
 
 
 def _roughness(frame: Frame | None, axis: int) -> float:
@@ -157,6 +159,8 @@ def draw(
     is_whole = prod(sides) * layout.samples <= NOISE_PIXELS / min(len(indices), 2)
     sides = sides if is_whole else _box_sides(sides, spacing, 1 / layout.samples)
 
+    read_at: dict[int, Index] = {}
+
     def candidates(points: Iterable[np.ndarray]) -> Iterator[Frame | None]:
         seen = set()
         for point in points:
@@ -168,13 +172,11 @@ def draw(
             if (key := (time, *(part.start for part in box))) in seen:
                 continue
             seen.add(key)
-            frame = source.frame(layout.within(indices[time], [box[a] for a in np.argsort(order)]))
-            if frame is not None:
-                frame = correct(frame) if correct else frame
-                data = frame.data.transpose(0, *(axis + 1 for axis in order))
-                valid = None if frame.valid is None else frame.valid.transpose(order)
-                data = data.astype(frame.real_type, order="C")
-                yield Frame(data if valid is None else np.where(valid, data, 0), spacing, valid)
+            index = layout.within(indices[time], [box[a] for a in np.argsort(order)])
+            if frame := source.frame(index):
+                frame = _in_order(correct(frame) if correct else frame, order)
+                read_at[id(frame)] = index
+                yield frame
 
     frames = _gather(candidates(_spread_points(len(shape) + 1)), NOISE_PIXELS)
     if frames and not is_whole and prod(layout.frame_shape) <= _SURVEYED_PIXELS:
@@ -182,7 +184,29 @@ def draw(
         starts, lengths = (np.array([f(extent[a]) for a in order]) for f in (min, len))
         points = (np.r_[0.5, (place[order] - starts) / lengths] for place in places)
         frames += filter(None, candidates(points))
-    return Samples(frames, order)
+    return Samples(frames, order, [read_at[id(frame)] for frame in frames])
+
+
+def _in_order(frame: Frame, order: list[int]) -> Frame:
+    data = frame.data.transpose(0, *(axis + 1 for axis in order))
+    valid = None if frame.valid is None else frame.valid.transpose(order)
+    data = data.astype(frame.real_type, order="C")
+    spacing = tuple(frame.spacing[axis] for axis in order)
+    return Frame(data if valid is None else np.where(valid, data, 0), spacing, valid)
+
+
+def pairs(
+    source: Source, samples: Samples, progress: Callable[[float], object]
+) -> Iterator[tuple[Frame, Frame]]:
+    """Each sample with the same box one time point later, or at the end one earlier."""
+    axis = source.layout.axes.rindex("T")
+    for frame, index in zip(samples.frames, samples.places, strict=True):
+        progress(0.0)
+        time = index[axis]
+        assert isinstance(time, int)
+        other = time + 1 if time + 1 < source.layout.shape[axis] else max(time - 1, 0)
+        if partner := source.frame((*index[:axis], other, *index[axis + 1 :])):
+            yield frame, _in_order(partner, samples.order)
 
 
 def thin(frames: list[Frame], pixels: int) -> list[Frame]:

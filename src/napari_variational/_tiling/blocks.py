@@ -1,27 +1,68 @@
-"""A job as independent blocks, each of which is read, solved and written by itself."""
+"""A job as independent tasks, each of which is read and solved by itself.
+
+A task is one tile of one frame, or with ``across`` of a window of frames. Results in memory, lazy
+arrays, files and clusters all run the same tasks.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
 
+from .._across.windows import Window, windows
+from .._kernels.threads import parallel_map
 from .._pipeline.layout import SPATIAL, Layout, Source, nothing_valid
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import Collector, residual_of, solve_frame
+from .._pipeline.together import Solved, joined_axes, solve_together
 from .._settings import Settings
-from .tiles import Box, Tiling, grown, plan_tiles
+from .pieces import Fader, Piece
+from .tiles import Box, Tiling, plan_tiles
 
 KINDS = ("image", "residual")
 
+Task = tuple[Window, ...]
+"""Along each axis of the array, what is read and what is given."""
+
 _MULTIPLE = 16  # Tiles are multiples of this, so that a file's chunks can divide them.
+_SMALL_FRAME = 1 << 17  # Pixels. Threads gain more on separate frames than within so small a one.
+
+
+def read_by(task: Task) -> Box:
+    return tuple(window.read for window in task)
+
+
+def part_of(source: Source, box: Box) -> Source:
+    """The box, still unread if the array allows that."""
+    array = source.array[box]
+    mask, factors = (None if a is None else a[box] for a in (source.mask, source.weight_map))
+    layout = replace(source.layout, shape=array.shape)
+    return replace(source, array=array, layout=layout, mask=mask, weight_map=factors)
+
+
+@lru_cache(32)
+def _along(length: int, core: int | None, overlap: int) -> Sequence[Window]:
+    """Tiles with an overlap that is thrown away, or without a ``core`` the windows of a series."""
+    if core is None:
+        return windows(length)
+    return [
+        Window(
+            slice(max(at - overlap, 0), min(at + core + overlap, length)),
+            slice(at, min(at + core, length)),
+        )
+        for at in range(0, length, core)
+    ]
 
 
 @dataclass(frozen=True)
 class Job:
-    """Small enough to be sent with every task. A block is one tile of one frame."""
+    """Small enough to be sent with every task. A block of the output is one tile of one frame."""
 
     layout: Layout
     recipe: Recipe
@@ -35,9 +76,10 @@ class Job:
         budget: int,
         settings: Settings,
         chunks: tuple[int, ...] | None = None,
+        multiple: int = _MULTIPLE,
     ) -> Job:
         return cls(
-            source.layout, recipe, plan_tiles(source, recipe, budget, settings, _MULTIPLE, chunks)
+            source.layout, recipe, plan_tiles(source, recipe, budget, settings, multiple, chunks)
         )
 
     @property
@@ -49,62 +91,95 @@ class Job:
             for a in layout.axes
         )
 
-    def places(self) -> list[Box]:
-        return list(Tiling(self.layout.shape, self.cores, ()).cores())
+    @property
+    def joined(self) -> list[int]:
+        """The axes along which frames are solved together."""
+        return joined_axes(self.layout, self.recipe)
 
-    def _boxes(self, place: Box) -> tuple[Box, Box]:
-        core = tuple(place[axis] for axis in self.layout.spatial)
-        return grown(core, self.tiling.overlap, self.tiling.shape, 1)
+    def windows(self) -> list[Sequence[Window]]:
+        """Along each axis. Every choice of one from each is a task."""
+        overlaps = dict(zip(self.layout.spatial, self.tiling.overlap, strict=True))
+        return [
+            _along(length, None if axis in self.joined else core, overlaps.get(axis, 0))
+            for axis, (length, core) in enumerate(zip(self.layout.shape, self.cores, strict=True))
+        ]
 
-    def window(self, place: Box) -> Any:
-        """What must be read for the block at ``place``."""
-        return self.layout.within(place, self._boxes(place)[0])
+    def tasks(self, chosen: Mapping[int, Sequence[Window]] | None = None) -> list[Task]:
+        """With ``chosen`` windows along some axes, in place of their own.
 
-    def solve(
-        self,
-        place: Box,
-        array: np.ndarray,
-        settings: Settings,
-        mask: np.ndarray | None = None,
-        weight_map: np.ndarray | None = None,
-    ) -> Collector:
-        """The block at ``place``, from its window of the image, the mask and the weight map."""
-        layout, inner = replace(self.layout, shape=array.shape), self._boxes(place)[1]
-        kept = array[layout.within((slice(None),) * array.ndim, inner)]
-        collector = Collector(
-            Source(kept, replace(layout, shape=kept.shape), None), self.recipe, False
-        )
-        index = next(layout.indices(0))
-        frame = Source(array, layout, mask, weight_map).frame(index)
-        if frame is not None:
-            channel = place[layout.axes.index("C")].start if "C" in layout.axes else 0
-            collector.add(index, frame, solve_frame(frame, self.recipe, channel, settings), inner)
+        Windows that fade into each other come one after another, so that few frames wait.
+        """
+        along = [(chosen or {}).get(axis, own) for axis, own in enumerate(self.windows())]
+        order = [axis for axis in range(len(along)) if axis not in self.joined]
+        order += sorted(self.joined, key=lambda axis: -len(along[axis]))
+        back = np.argsort(order).tolist()
+        return [tuple(task[i] for i in back) for task in product(*(along[i] for i in order))]
+
+    def solve(self, task: Task, part: Source, settings: Settings) -> list[Piece]:
+        """The blocks that a task gives, from the ``part`` of the source that it reads."""
+        layout, array = part.layout, np.asarray(part.array)
+        mask, factors = (None if a is None else np.asarray(a) for a in (part.mask, part.weight_map))
+        part = replace(part, array=array, mask=mask, weight_map=factors)
+        given = [slice(w.given.start - w.read.start, w.given.stop - w.read.start) for w in task]
+        first = task[layout.axes.index("C")].read.start if "C" in layout.axes else 0
+        if self.joined:
+            solved = solve_together(part, self.recipe, first, given, settings)
+        else:
+            index = next(layout.indices(0))
+            frame = part.frame(index)
+            solution = solve_frame(frame, self.recipe, first, settings) if frame else None
+            solved = [Solved(index, frame, solution)]
+        core, pieces = tuple(given[axis] for axis in layout.spatial), []
+        for index, frame, solution in solved:
+            box = [
+                slice(i, i + 1) if isinstance(i, int) else whole
+                for i, whole in zip(index, given, strict=True)
+            ]
+            place = tuple(
+                slice(b.start + w.read.start, b.stop + w.read.start)
+                for b, w in zip(box, task, strict=True)
+            )
+            share = prod(task[a].shares()[box[a].start - given[a].start] for a in self.joined)
+            origin = tuple(task[axis].given.start for axis in self.joined)
+            piece = Piece(place, array[*box], frame, solution, float(share), origin)
+            pieces.append(piece.cropped(core))
+        return pieces
+
+    def run(self, source: Source, tasks: Sequence[Task], settings: Settings) -> Iterator[Piece]:
+        """Solve the tasks on this machine, and give each block once it is whole."""
+        tiling, fader = self.tiling, Fader()
+        is_small = tiling.largest < _SMALL_FRAME and tiling.core == tiling.shape
+        together = settings.workers if is_small and len(tasks) > 1 and not self.joined else 1
+        each = replace(settings, workers=1 if together > 1 else settings.workers)
+
+        def solve(i: int) -> list[Piece]:
+            progress = each.part(i / len(tasks), (i + 1) / len(tasks))
+            return self.solve(tasks[i], part_of(source, read_by(tasks[i])), progress)
+
+        batch = 1 if together == 1 else 4 * together
+        for first in range(0, len(tasks), batch):
+            numbers = range(first, min(first + batch, len(tasks)))
+            for pieces in parallel_map(solve, numbers, together):
+                while pieces:
+                    yield from fader.add(pieces.pop(0))
+
+    def outputs(self, piece: Piece, kinds: Iterable[str]) -> dict[str, np.ndarray]:
+        """A whole block, as each of the `KINDS` asked for."""
+        layout = replace(self.layout, shape=piece.array.shape)
+        collector = Collector(Source(piece.array, layout, None), self.recipe, False)
+        if piece.frame and piece.solution:
+            collector.add(next(layout.indices(0)), piece.frame, piece.solution)
             collector.warn_unless_converged()
-        return collector
-
-    def outputs(
-        self, place: Box, array: Any, kinds: list[str], settings: Settings
-    ) -> tuple[bool, dict[str, np.ndarray]]:
-        """Whether a window had a valid pixel, and its block of each of the `KINDS` asked for."""
-        collector = self.solve(place, np.asarray(array), settings)
         image = collector.output()
-        made = {
-            kind: image if kind == "image" else residual_of(collector.source.array, image)
-            for kind in kinds
-        }
-        return bool(collector.solved), made
+        return {k: image if k == "image" else residual_of(piece.array, image) for k in kinds}
 
     def write(self, source: Source, targets: Mapping[str, Any], settings: Settings) -> None:
-        """Solve the blocks one after another, each on all threads."""
-        places, any_valid = self.places(), False
-        for i, place in enumerate(places):
-            part = settings.part(i / len(places), (i + 1) / len(places))
-            is_valid, made = self.outputs(
-                place, source.array[self.window(place)], list(targets), part
-            )
-            any_valid |= is_valid
-            for kind, target in targets.items():
-                target[place] = made.pop(kind)
+        any_valid = False
+        for piece in self.run(source, self.tasks(), settings):
+            any_valid |= piece.frame is not None
+            for kind, block in self.outputs(piece, targets).items():
+                targets[kind][piece.place] = block
+            del piece, block  # Else they would stay while the next task is solved.
         if not any_valid:
             raise nothing_valid()
         settings.progress(1.0)

@@ -3,16 +3,18 @@
 import sys
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import islice
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._pipeline.layout import Source, nothing_valid
 from .._settings import Settings
 from . import notices
-from .blocks import Job
+from .blocks import Job, Task, part_of, read_by
+from .pieces import Fader, Piece
 from .tiles import Box, memory_budget
 
 ALONE = Settings(workers=1)
@@ -45,12 +47,24 @@ def task_budget(memory: int | str | None, client: Any) -> int:
     return min(shares) if shares and memory is None else memory_budget(memory)
 
 
-def _task(
-    job: Job, place: Box, array: Any, kinds: list[str]
-) -> tuple[Box, bool, dict[str, np.ndarray], list[Warning]]:
+class _Answer(NamedTuple):
+    blocks: list[tuple[Box, dict[str, np.ndarray]]]
+    fading: list[Piece]
+    """Those that other tasks have a share in."""
+    is_valid: bool
+    caught: list[Warning]
+
+
+def _task(job: Job, task: Task, array: Any, kinds: list[str]) -> _Answer:
+    """``array`` is what the task reads, or a whole file to read that from."""
     with notices.collected() as caught:
-        window = array if isinstance(array, np.ndarray) else array[job.window(place)]
-        return place, *job.outputs(place, window, kinds, ALONE), caught
+        part = Source(array, replace(job.layout, shape=array.shape), None)
+        if not isinstance(array, np.ndarray):
+            part = part_of(part, read_by(task))
+        pieces = job.solve(task, part, ALONE)
+        blocks = [(p.place, job.outputs(p, kinds)) for p in pieces if p.share == 1]
+    fading = [piece for piece in pieces if piece.share != 1]
+    return _Answer(blocks, fading, any(piece.frame for piece in pieces), caught)
 
 
 def _threads(client: Any) -> int:
@@ -76,21 +90,21 @@ def write(
     settings: Settings,
     notify: Callable[[str], object],
 ) -> None:
-    """Have the workers solve the blocks, and write them here as they arrive.
+    """Have the workers solve the tasks, and write the blocks here as they arrive.
 
     Workers read a large file themselves. They never write, so losing one can damage nothing.
     Their warnings are repeated here, and ``notify`` hears when there are no workers.
     """
-    places, array = job.places(), source.array
-    waiting, running = iter(places), set[Any]()
+    tasks, array, fader = job.tasks(), source.array, Fader()
+    waiting, running = iter(tasks), set[Any]()
     finished: SimpleQueue[Any] = SimpleQueue()
     done, any_valid = 0, False
     lack: str | None = None
-    while done < len(places):
+    while done < len(tasks):
         # An empty cluster gets tasks too, since an adaptive one grows only when it has some.
-        for place in islice(waiting, max(0, 2 * max(1, _threads(client)) - len(running))):
-            sent = array[job.window(place)] if isinstance(array, np.ndarray) else array
-            future = client.submit(_task, job, place, sent, list(targets), pure=False)
+        for task in islice(waiting, max(0, 2 * max(1, _threads(client)) - len(running))):
+            sent = array[read_by(task)] if isinstance(array, np.ndarray) else array
+            future = client.submit(_task, job, task, sent, list(targets), pure=False)
             running.add(future)
             future.add_done_callback(finished.put)
         try:
@@ -100,14 +114,16 @@ def write(
             if lack and not before:
                 notify(lack)
         else:
-            place, is_valid, made, caught = future.result()
+            blocks, fading, is_valid, caught = future.result()
             running.remove(future)
             future.release()
             for warning in caught:
                 warnings.warn(warning, stacklevel=1)
-            for kind, target in targets.items():
-                target[place] = made[kind]
+            whole = (block for piece in fading for block in fader.add(piece))
+            for place, made in [*blocks, *((p.place, job.outputs(p, targets)) for p in whole)]:
+                for kind, target in targets.items():
+                    target[place] = made[kind]
             done, any_valid = done + 1, any_valid or is_valid
-        settings.progress(done / len(places))
+        settings.progress(done / len(tasks))
     if not any_valid:
         raise nothing_valid()

@@ -1,18 +1,17 @@
-"""Runs a recipe on a whole image now, frame by frame and if need be tile by tile."""
+"""Runs a recipe on a whole image now, into memory."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from math import prod
 
 from dask.utils import format_bytes
 
-from .._kernels.threads import parallel_map
-from .._pipeline.layout import Index, Source
+from .._across.windows import Window
+from .._pipeline.layout import SPATIAL, Source
 from .._pipeline.recipe import Recipe
-from .._pipeline.run import Collector, float_type, output_type, solve_frame
+from .._pipeline.run import Collector, float_type, output_type
 from .._settings import Settings
-from .tiles import Box, alignment_of, bytes_for, grown, memory_budget, plan_tiles
-
-_SMALL_FRAME = 1 << 17  # Pixels. Threads gain more on separate frames than within so small a one.
+from .blocks import Job
+from .tiles import bytes_for, memory_budget
 
 
 def working_budget(source: Source, recipe: Recipe, memory: int | str | None) -> int:
@@ -33,35 +32,20 @@ def working_budget(source: Source, recipe: Recipe, memory: int | str | None) -> 
     return max(free - held, free // 4)
 
 
-def run(collector: Collector, budget: int, settings: Settings) -> None:
-    """Solve every frame of the collector's source into it."""
-    source, recipe, layout = collector.source, collector.recipe, collector.source.layout
-    tiling = plan_tiles(source, recipe, budget, settings.part(0, 0))
-    alignment = alignment_of(recipe, layout)
-    jobs = [
-        (channel, index, core)
-        for channel in range(layout.size("C"))
-        for index in layout.indices(channel)
-        for core in tiling.cores()
-    ]
-    together = (
-        settings.workers
-        if len(jobs) > 1 and tiling.largest < _SMALL_FRAME and tiling.core == tiling.shape
-        else 1
-    )
-    each = replace(settings, workers=1 if together > 1 else settings.workers)
-
-    def solve(number: int, channel: int, index: Index, core: Box) -> tuple | None:
-        outer, inner = grown(core, tiling.overlap, tiling.shape, alignment)
-        frame = source.frame(layout.within(index, outer))
-        if frame is None:
-            return None
-        part = each.part(number / len(jobs), (number + 1) / len(jobs))
-        return layout.within(index, core), frame, solve_frame(frame, recipe, channel, part), inner
-
-    batch = 1 if together == 1 else 4 * together
-    for first in range(0, len(jobs), batch):
-        numbers = range(first, min(first + batch, len(jobs)))
-        for finished in filter(None, parallel_map(lambda n: solve(n, *jobs[n]), numbers, together)):
-            collector.add(*finished)
-            del finished
+def run(
+    collector: Collector,
+    budget: int,
+    settings: Settings,
+    chosen: Mapping[int, Sequence[Window]] | None = None,
+) -> None:
+    """Solve the collector's source into it: all, or the ``chosen`` windows of a series."""
+    source, layout = collector.source, collector.source.layout
+    job = Job.of(source, collector.recipe, budget, settings.part(0, 0), multiple=1)
+    for piece in job.run(source, job.tasks(chosen), settings):
+        if piece.frame and piece.solution:
+            index = (
+                part if a in SPATIAL else slice(layout.samples) if a == "S" else part.start
+                for a, part in zip(layout.axes, piece.place, strict=True)
+            )
+            collector.add(tuple(index), piece.frame, piece.solution)
+        del piece  # Else it would stay while the next task is solved.

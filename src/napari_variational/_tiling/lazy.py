@@ -1,9 +1,13 @@
-"""Runs a recipe as a dask graph with one task for each block."""
+"""Runs a recipe as a dask graph with one task for each of the job's."""
 
 import sys
 import threading
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, product
 from typing import Any
 from uuid import uuid4
 
@@ -11,14 +15,16 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
+from .._across.windows import OVERLAP
 from .._files.stores import guarded
 from .._pipeline.layout import Array, Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import output_type
 from .._settings import Settings
 from . import cluster, notices
-from .blocks import Job
-from .tiles import grown
+from .blocks import Job, Task, read_by
+from .pieces import Fader, Piece
+from .tiles import Box
 
 _USUAL_BUDGET = 1 << 30
 _INPUTS = ("array", "mask", "weight_map")
@@ -38,39 +44,79 @@ class _Task:
     """Each where a task reads it itself, and None where it is absent or dask hands it over."""
     handed: tuple[str, ...]
 
-    def __call__(self, *handed: np.ndarray, block_info: dict[Any, Any]) -> np.ndarray:
-        place = tuple(slice(*ends) for ends in block_info[None]["array-location"])
+    def __call__(self, *handed: np.ndarray, block_info: dict[Any, Any]) -> Any:
+        """A block of the result, or with ``across`` the pieces that blocks are made from."""
+        numbers = block_info[None]["chunk-location"]
+        task = tuple(along[i] for along, i in zip(self.job.windows(), numbers, strict=True))
         if cluster.is_on_worker():
-            with notices.collected() as caught:
-                block = self._solve(place, list(handed), cluster.ALONE)
-            for warning in caught:  # Else only the worker's log would have it.
-                sys.modules["distributed"].warn(str(warning), type(warning))
-            return block
+            with _warnings_sent_home():
+                return self._solve(task, handed, cluster.ALONE)
         with _one_at_a_time:
-            return self._solve(place, list(handed), Settings(workers=self.workers))
+            return self._solve(task, handed, Settings(workers=self.workers))
 
-    def _solve(
-        self, place: tuple[slice, ...], handed: list[np.ndarray], settings: Settings
-    ) -> np.ndarray:
-        window = self.job.window(place)
-        parts: dict[str, Any] = dict(zip(self.handed, handed, strict=True))
+    def _solve(self, task: Task, handed: Sequence[np.ndarray], settings: Settings) -> Any:
+        parts: dict[str, Any] = {"mask": None, **dict(zip(self.handed, handed, strict=True))}
         for name in _INPUTS:
             if (whole := getattr(self, name)) is not None:
-                parts[name] = np.asarray(whole[window])
-        return np.ascontiguousarray(self.job.solve(place, settings=settings, **parts).output())
+                parts[name] = np.asarray(whole[read_by(task)])
+        part = Source(layout=replace(self.job.layout, shape=parts["array"].shape), **parts)
+        pieces = self.job.solve(task, part, settings)
+        return pieces if self.job.joined else np.ascontiguousarray(_image(self.job, pieces[0]))
 
 
-def _windows(array: da.Array, job: Job, chunks: tuple) -> da.Array:
-    """A dask array whose blocks are the job's windows."""
-    tiling, sizes = job.tiling, list(chunks)
-    for axis, size, step, extra in zip(
-        job.layout.spatial, tiling.shape, tiling.core, tiling.overlap, strict=True
-    ):
-        spans = [
-            grown((slice(at, at + step),), [extra], [size], 1)[0][0] for at in range(0, size, step)
-        ]
-        array = da.concatenate([array[(*[slice(None)] * axis, span)] for span in spans], axis)
-        sizes[axis] = tuple(span.stop - span.start for span in spans)
+@contextmanager
+def _warnings_sent_home() -> Iterator[None]:
+    """Else only a worker's log would have them."""
+    with notices.collected() as caught:
+        yield
+    for warning in caught:
+        sys.modules["distributed"].warn(str(warning), type(warning))
+
+
+def _image(job: Job, piece: Piece) -> np.ndarray:
+    return job.outputs(piece, ["image"])["image"]
+
+
+def _chunk(job: Job, box: Box, dtype: np.dtype, *solved: list[Piece]) -> np.ndarray:
+    """The result in ``box``, from the windows that have a share in it."""
+    chunk, fader = np.empty([part.stop - part.start for part in box], dtype), Fader()
+    with _warnings_sent_home() if cluster.is_on_worker() else nullcontext():
+        for piece in chain(*solved):
+            pairs = list(zip(piece.place, box, strict=True))
+            if all(b.start <= p.start < b.stop for p, b in pairs):
+                for whole in fader.add(piece):
+                    within = (slice(p.start - b.start, p.stop - b.start) for p, b in pairs)
+                    chunk[*within] = _image(job, whole)
+    return chunk
+
+
+def _faded(solved: da.Array, job: Job, dtype: np.dtype) -> da.Array:
+    """Chunks as long as a fade, so that each waits for as few windows as it can."""
+    sizes = [OVERLAP if axis in job.joined else core for axis, core in enumerate(job.cores)]
+    along = []
+    for length, size, windows in zip(job.layout.shape, sizes, job.windows(), strict=True):
+        boxes = [slice(at, min(at + size, length)) for at in range(0, length, size)]
+        givers: list[list[int]] = [[] for _ in boxes]
+        for number, window in enumerate(windows):
+            for i in range(window.given.start // size, -(-window.given.stop // size)):
+                givers[i].append(number)
+        along.append(list(zip(range(len(boxes)), boxes, givers, strict=True)))
+    name, layer = f"{solved.name}-faded", {}
+    for choice in product(*along):
+        numbers, box, needed = zip(*choice, strict=True)
+        keys = ((solved.name, *at) for at in product(*needed))
+        layer[name, *numbers] = (partial(_chunk, job, box, dtype), *keys)
+    graph = HighLevelGraph.from_collections(name, layer, dependencies=[solved])
+    return da.Array(graph, name, tuple(sizes), shape=job.layout.shape, dtype=dtype)
+
+
+def _windows(array: da.Array, job: Job) -> da.Array:
+    """A dask array whose blocks are what the job's tasks read."""
+    sizes = []
+    for axis, windows in enumerate(job.windows()):
+        sizes.append(tuple(window.read.stop - window.read.start for window in windows))
+        if sum(sizes[-1]) > array.shape[axis]:
+            array = da.concatenate([array[*[slice(None)] * axis, w.read] for w in windows], axis)
     return array.rechunk(tuple(sizes), method="tasks")
 
 
@@ -102,16 +148,16 @@ def denoised(
         if sizes := getattr(array, "chunksize", None) or getattr(array, "chunks", None):
             own_chunks = tuple(sizes[axis] for axis in source.layout.spatial)
     job = Job.of(source, recipe, budget, settings, own_chunks)
-    chunks = da.core.normalize_chunks(job.cores, source.layout.shape)
+    chunks = tuple(tuple(w.given.stop - w.given.start for w in along) for along in job.windows())
     inputs = {name: getattr(source, name) for name in _INPUTS}
     for name, whole in inputs.items():
         if isinstance(whole, np.ndarray) and client:  # Else every task would carry all of it.
-            inputs[name] = da.from_array(whole, chunks=chunks, name=False)
+            inputs[name] = da.from_array(whole, chunks=job.cores, name=False)
     # Any other array is read by the task itself, so that dask holds no neighbours in memory.
-    handed = {n: _windows(a, job, chunks) for n, a in inputs.items() if isinstance(a, da.Array)}
+    handed = {n: _windows(a, job) for n, a in inputs.items() if isinstance(a, da.Array)}
     own = {name: None if name in handed else whole for name, whole in inputs.items()}
     dtype = output_type(array.dtype, recipe)
-    return da.map_blocks(
+    solved = da.map_blocks(
         _Task(job, settings.workers, handed=tuple(handed), **own),
         *handed.values(),
         chunks=chunks,
@@ -119,3 +165,4 @@ def denoised(
         meta=np.empty((0,) * len(chunks), dtype),
         name=f"denoise-{uuid4().hex}",
     )
+    return _faded(solved, job, dtype) if job.joined else solved

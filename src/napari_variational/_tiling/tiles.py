@@ -13,10 +13,13 @@ import psutil
 from dask.utils import format_bytes, parse_bytes
 
 from .. import _checks
+from .._across import filter as across
+from .._across.windows import windows
 from .._noise.simple import by_wavelet
 from .._pipeline.layout import Layout, Source
 from .._pipeline.plan import channels
 from .._pipeline.recipe import Recipe
+from .._pipeline.together import BYTES_PER_VALUE, joined_axes
 from .._settings import Settings
 
 Box = tuple[slice, ...]
@@ -47,9 +50,23 @@ def bytes_per_pixel(recipe: Recipe, layout: Layout, dtype: np.dtype) -> int:
 
 
 def bytes_for(source: Source, recipe: Recipe) -> int:
-    """`bytes_per_pixel`, and room for a weight map as it is read, scaled and held by a solver."""
+    """`bytes_per_pixel`, and room for a weight map as it is read, scaled and held by a solver.
+
+    With ``across``, it is for a whole window of frames.
+    """
     mapped = 0 if source.weight_map is None else 8 + max(source.weight_map.dtype.itemsize, 4)
-    return bytes_per_pixel(recipe, source.layout, source.array.dtype) + mapped
+    layout, dtype = source.layout, source.array.dtype
+    alone = bytes_per_pixel(recipe, layout, dtype) + mapped
+    if (frames := _frames_at_once(layout, recipe)) == 1:
+        return alone
+    return alone + frames * ((BYTES_PER_VALUE + 3 * dtype.itemsize) * layout.samples + mapped)
+
+
+def _frames_at_once(layout: Layout, recipe: Recipe) -> int:
+    return prod(
+        max(window.read.stop - window.read.start for window in windows(layout.shape[axis]))
+        for axis in joined_axes(layout, recipe)
+    )
 
 
 def noise_levels(source: Source, recipe: Recipe, settings: Settings) -> list[float]:
@@ -68,7 +85,7 @@ def reach(
 
     ``factor`` is the largest in the weight map.
     """
-    farthest = 0.0
+    farthest: float = across.reach(layout.ndim) if recipe.across else 0
     for channel, sigma in enumerate(sigmas):
         model = recipe._channel(channel)[0]
         model = model._with(**{name: factor * model._given(name) for name in model._weights})
@@ -94,7 +111,8 @@ def grown(
 
 
 def alignment_of(recipe: Recipe, layout: Layout) -> int:
-    return max(model._alignment(layout.ndim) for model in recipe.models)
+    own = max(model._alignment(layout.ndim) for model in recipe.models)
+    return max(own, across.alignment(layout.ndim)) if recipe.across else own
 
 
 @dataclass(frozen=True)
@@ -147,8 +165,10 @@ def plan_tiles(
     is_chunked = chunks is not None and tuple(chunks) != shape
     if cost * prod(shape) <= budget and not is_chunked:
         return Tiling(shape, shape, (0,) * len(shape))
+    frames = _frames_at_once(layout, recipe)
+    what = "A frame" if frames == 1 else f"A window of {frames} frames"
     numbers = (
-        f"A frame of {' × '.join(map(str, shape))} needs {format_bytes(cost * prod(shape))} of "
+        f"{what} of {' × '.join(map(str, shape))} needs {format_bytes(cost * prod(shape))} of "
         f"memory, and {format_bytes(budget)} is allowed"
     )
     for model in recipe.models:

@@ -2,23 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from .._across.windows import windows_for
 from .._pipeline.layout import Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import Collector, Result
+from .._pipeline.together import joined_axes
 from .._settings import Settings
 from . import eager
+from .blocks import part_of
 from .tiles import Box, alignment_of, grown
-
-
-def part_of(source: Source, window: Box) -> Source:
-    """The window, still unread if the array allows that."""
-    array = source.array[window]
-    mask, factors = (None if a is None else a[window] for a in (source.mask, source.weight_map))
-    layout = replace(source.layout, shape=array.shape)
-    return replace(source, array=array, layout=layout, mask=mask, weight_map=factors)
 
 
 def narrowed(recipe: Recipe, source: Source, window: Box) -> Recipe:
@@ -32,19 +28,26 @@ def narrowed(recipe: Recipe, source: Source, window: Box) -> Recipe:
 def denoise_window(
     source: Source, recipe: Recipe, window: Box, overlap: Sequence[int], settings: Settings
 ) -> Result:
-    """Solve the window with ``overlap`` around it, to agree with the whole image's result."""
+    """Solve the window with ``overlap`` around it, to agree with the whole image's result.
+
+    With ``across``, the other frames that its own are solved with are read too.
+    """
     layout = source.layout
     core = tuple(window[axis] for axis in layout.spatial)
     aligned, _ = grown(core, overlap, layout.frame_shape, alignment_of(recipe, layout))
     outer = [box if extra else own for box, own, extra in zip(aligned, core, overlap, strict=True)]
-    read: Box = layout.within(window, outer)  # type: ignore[assignment]
+    boxes: list[Any] = list(layout.within(window, outer))
+    chosen = {}
+    for axis in joined_axes(layout, recipe):
+        boxes[axis], chosen[axis] = windows_for(layout.shape[axis], window[axis])
+    read = tuple(boxes)
     part = (
         source
         if all(s == slice(0, n) for s, n in zip(read, layout.shape, strict=True))
         else part_of(source, read)
     )
-    collector = Collector(part, narrowed(recipe, source, window))
-    eager.run(collector, eager.working_budget(part, recipe, None), settings)
+    collector = Collector(part, narrowed(recipe, source, read))
+    eager.run(collector, eager.working_budget(part, recipe, None), settings, chosen)
     result = collector.result()
     inner = tuple(
         slice(w.start - r.start, w.stop - r.start) for w, r in zip(window, read, strict=True)

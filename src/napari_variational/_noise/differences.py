@@ -1,0 +1,80 @@
+"""Reads a movie's noise in the differences between successive frames, where the specimen cancels.
+
+No texture can then pass for noise, and no coarse noise for texture.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from .._frame import Frame
+from .._kernels.blur import blurred
+from . import colours, component
+from .description import Noise
+
+_SHAPES = (1.5, 6.0)  # Pixels. Between these two blurs lie the shapes that frames are compared by.
+_RELATED = 0.15  # The noise of two frames is independent, so any clear correlation is a specimen.
+# The least unevenness. One frame then believes only a gross change of level, but several measure
+# it everywhere: together they would keep noise that the samples missed as if it were signal.
+_WATCHFUL = 0.01
+
+
+def _are_related(one: np.ndarray, other: np.ndarray, spacing: tuple[float, ...]) -> bool:
+    """Whether two frames show the same shapes, and are not copies of each other."""
+    first, second = (
+        np.subtract(
+            *(blurred(data, [0, *(w / step for step in spacing)]) for w in _SHAPES), dtype=float
+        )
+        for data in (one, other)
+    )
+    is_alike = np.sum(first * second) > _RELATED * np.sum(first**2 + second**2) / 2
+    return bool(is_alike) and not np.array_equal(one, other)
+
+
+def between_frames(pairs: Iterable[tuple[Frame, Frame]], kind: str, own: Noise) -> Noise:
+    """The noise of ``pairs``, or if few are related, ``own``, which single frames showed.
+
+    The pairs are free of the impulses, plateaus and lines of ``own``, and the result keeps those.
+    """
+    origin, count, related = None, 0, []
+    for first, second in pairs:
+        count += 1
+        masks = [frame.valid for frame in (first, second) if frame.valid is not None]
+        valid = np.all(masks, axis=0) if masks else None
+        if not own.sigma or (valid is not None and not valid.any()):
+            continue
+        origin = float(np.median(first.values())) if origin is None else origin
+        one, other = (
+            np.clip((frame.filled().data - origin) / own.sigma, -1e6, 1e6).astype(np.float32)
+            for frame in (replace(first, valid=valid), replace(second, valid=valid))
+        )
+        if _are_related(one, other, first.spacing):
+            related.append((replace(first, valid=valid), (one - other) / 2**0.5, (one + other) / 2))
+    if origin is None or 2 * len(related) < count:
+        return own
+    kind = "speckle" if own.kind == "speckle" else kind  # A difference has lost its long tail.
+    asked = component.Question(kind, origin, own.sigma)
+
+    def along(axis: np.ndarray, before: Noise) -> Noise:
+        frames = [
+            frame.with_data(
+                np.concatenate(
+                    [colours.mixed(axis[None], step), colours.mixed(axis[None] ** 2, mean)]
+                )
+            )
+            for frame, step, mean in related
+        ]
+        found = component.estimate(frames, asked).noise if before.sigma else before
+        if not found.sigma:
+            return before
+        return replace(found, unevenness=max(found.unevenness, _WATCHFUL * (kind != "gaussian")))
+
+    if own.colours:
+        axes = np.array(own.colour_axes)
+        noise = colours.summary(axes, list(map(along, axes, own.colours)))
+    else:
+        noise = along(np.ones(1), own) if len(related[0][1]) == 1 else own
+    fixed = ["impulse_density", "impulse_values", "plateaus", "lines"]
+    fixed += ["kind"] * (own.kind == "impulse")
+    return replace(noise, **{name: getattr(own, name) for name in fixed})

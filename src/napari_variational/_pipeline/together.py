@@ -1,0 +1,212 @@
+"""Applies a recipe to a window of frames that help each other."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._across.filter import denoise, measured_level
+from .._across.stack import Stack
+from .._frame import Frame
+from .._hybrid.conservation import conserve
+from .._kernels.blur import blurred
+from .._kernels.threads import parallel_map
+from .._models import Model
+from .._noise import colours
+from .._noise.description import Noise
+from .._noise.field import Field
+from .._noise.spectrum import band_variances
+from .._settings import Settings
+from .._solvers.solution import Solution
+from .layout import Index, Layout, Source
+from .plan import cleaned
+from .recipe import Recipe
+from .run import Amend, solve_frame
+
+BYTES_PER_VALUE = 36
+"""The working memory for each pixel of each frame of a window, beside the input."""
+
+_ABSENT = 1e6  # The variance of a frame that has no valid pixel, so that it says nothing.
+_FAINTEST = 1e-8  # That of a pixel which is not to be smoothed.
+_BLOCK = 3.0  # The σ of a Gaussian about as wide as the smallest blocks.
+_WHITE = Noise("gaussian", 1)
+
+
+def joined_axes(layout: Layout, recipe: Recipe) -> list[int]:
+    """The axes along which frames help each other. Of several T axes, it is the last."""
+    axes = (layout.axes.rindex(letter) for letter in recipe.across or "")
+    return [axis for axis in axes if layout.shape[axis] > 1]
+
+
+class Solved(NamedTuple):
+    at: Index
+    frame: Frame | None
+    solution: Solution | None
+
+
+def solve_together(
+    part: Source, recipe: Recipe, first_channel: int, wanted: Sequence[slice], settings: Settings
+) -> list[Solved]:
+    """The ``wanted`` frames of a window, which is all of ``part``."""
+    layout, count = part.layout, part.layout.size("C")
+    indices = [list(layout.indices(c)) for c in range(count)]
+    frames = [[part.frame(index) for index in row] for row in indices]
+    channels = range(first_channel, first_channel + count)
+    window = _Window(frames, recipe, channels, settings.part(0, 0.85))
+    jobs = [
+        (c, t)
+        for c, t in np.ndindex(count, len(indices[0]))
+        if all(
+            isinstance(i, slice) or box.start <= i < box.stop
+            for i, box in zip(indices[c][t], wanted, strict=True)
+        )
+    ]
+    # A few frames at a time, which take the memory that the window's filter has given back.
+    threads = min(settings.workers, len(jobs), max(count * len(indices[0]) // 4, 1))
+    each = replace(settings, workers=settings.workers // threads).part(0.85, 1)
+
+    def solve(i: int) -> Solved:
+        (c, t), progress = jobs[i], each.part(i / len(jobs), (i + 1) / len(jobs))
+        frame = frames[c][t]
+        amend = window.amender(c, t)
+        solution = solve_frame(frame, recipe, channels[c], progress, amend) if frame else None
+        return Solved(indices[c][t], frame, solution)
+
+    return parallel_map(solve, range(len(jobs)), threads)
+
+
+def _distinct(rows: Sequence[Sequence[Frame | None]]) -> dict[int, int]:
+    """Numbers the rows that have data. A copy of the one before shares its noise and its number."""
+
+    def is_same(one: Frame | None, other: Frame | None) -> bool:
+        if one is None or other is None:
+            return one is other
+        return np.array_equal(one.values(), other.values())
+
+    numbers: dict[int, int] = {}
+    last = None
+    for i, row in enumerate(rows):
+        if any(row):
+            is_copy = last is not None and all(map(is_same, row, rows[last]))
+            numbers[i], last = 0 if last is None else numbers[last] + (not is_copy), i
+    return numbers
+
+
+class _Channel(NamedTuple):
+    """How a channel's colour samples lie in the stack."""
+
+    rows: slice
+    axes: np.ndarray
+    """The mixture of samples in each of those rows."""
+    unit: float
+    noises: list[Noise]
+
+
+class _Window:
+    """Frames by channel and time, denoised together."""
+
+    def __init__(
+        self,
+        frames: Sequence[Sequence[Frame | None]],
+        recipe: Recipe,
+        channels: Sequence[int],
+        settings: Settings,
+    ) -> None:
+        self._chosen = [recipe._channel(channel) for channel in channels]
+        frames = [
+            [_sound(frame, *chosen) for frame in row]
+            for row, chosen in zip(frames, self._chosen, strict=True)
+        ]
+        self._rows, self._times = _distinct(frames), _distinct(list(zip(*frames, strict=True)))
+        self._channels: list[_Channel] = []
+        self._helped = {(c, t) for c in self._rows for t in self._times if frames[c][t]}
+        # Of each set of copies, the last stands for all.
+        rows, times = ({n: i for i, n in d.items()}.values() for d in (self._rows, self._times))
+        if len(rows) * len(times) < 2:
+            self._helped.clear()
+            return
+        parts = [self._scaled([frames[c][t] for t in times], c, settings.part(0, 0)) for c in rows]
+        data, variance = map(np.concatenate, zip(*parts, strict=True))
+        spacing = next(frame for row in frames for frame in row if frame).spacing
+        del parts, frames
+        noises = [noise for channel in self._channels for noise in channel.noises]
+        self._stack = _stack(data, variance, spacing, noises)
+        self._denoised = denoise(self._stack, settings)
+
+    def _scaled(
+        self, frames: list[Frame | None], c: int, settings: Settings
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One channel's colour components and their variances, in units of its noise."""
+        model, noise = self._chosen[c]
+        assert noise is not None
+        sound = {t: frame for t, frame in enumerate(frames) if frame}
+        first = Field(sound[min(sound)], noise)
+        data, variance = np.empty((2, len(first.values), len(frames), *first.shape), np.float32)
+
+        def scale(t: int) -> None:
+            settings.progress(0.0)
+            field = Field(sound[t], noise)
+            shifts = first.axes.sum(axis=1) * (first.zero - field.zero)
+            data[:, t] = field.values + shifts.reshape(-1, *[1] * len(field.shape))
+            variance[:, t] = field.variances()
+            for row, component in zip(variance[:, t], field.components, strict=True):
+                if component.factors:
+                    row *= component.coarse_share()
+
+        parallel_map(scale, list(sound), settings.workers)
+        for t in set(range(len(frames))) - set(sound):
+            data[:, t], variance[:, t] = data[:, min(sound, key=lambda s: abs(s - t))], _ABSENT
+        # Resampling damps the fine noise by different amounts in each frame, and a spectrum that
+        # fitted them on average would let some through. So all bands get the coarse ones' level.
+        noises = [_WHITE if part.factors else part.noise for part in first.components]
+        if len(frames) > 1 and any(part.unevenness for part in noises):
+            variance *= measured_level(_stack(data, variance, first.spacing, noises), settings)
+        strength = model._given("second_weight") / noise.sigma
+        for t, frame in sound.items():
+            factors: Any = 1 if frame.weights is None else frame.filled().weights
+            variance[:, t] = np.maximum(variance[:, t] * np.square(strength * factors), _FAINTEST)
+        start = self._channels[-1].rows.stop if self._channels else 0
+        rows = slice(start, start + len(noises))
+        self._channels.append(_Channel(rows, first.axes, first.unit, noises))
+        return data, variance
+
+    def amender(self, c: int, t: int) -> Amend | None:
+        """A function that turns a frame's result by itself into that with the others' help."""
+        if (c, t) not in self._helped:
+            return None
+        rows, axes, unit, _ = self._channels[self._rows[c]]
+        at = rows, self._times[t]
+
+        def amend(frame: Frame, alone: np.ndarray) -> np.ndarray:
+            full, share = frame.filled(), 1 - self._denoised.unhelped[at]
+            if full.weights is not None:  # A block has one variance, but a pixel its own weight.
+                own = np.square(full.weights, dtype=np.float32)
+                around = blurred(own, self._stack.widths(_BLOCK))
+                share *= np.minimum(own / (around + 1e-30), 1)
+            change = self._denoised.image[at] - self._stack.data[at]
+            change -= colours.mixed(axes, (alone - full.data) / unit)
+            image = alone + unit * colours.mixed(axes.T, share * change).astype(alone.dtype)
+            # Blocks that move, and gains that mix frames, keep only the light of many frames.
+            sigmas = np.sqrt(colours.mixed(axes.T**2, share * self._stack.variance[at]))
+            for sample in zip(image, full.data, sigmas, strict=True):
+                conserve(*sample, unit, frame.valid, 1)
+            return image
+
+        return amend
+
+
+def _stack(
+    data: np.ndarray, variance: np.ndarray, spacing: tuple[float, ...], noises: list[Noise]
+) -> Stack:
+    return Stack(data, variance, spacing, lambda c, size: band_variances(noises[c], size))
+
+
+def _sound(frame: Frame | None, model: Model, noise: Noise | None) -> Frame | None:
+    """The frame as the filter takes it, or None if it has no noise to share."""
+    if frame is None or not noise or not noise.sigma or not model._given("second_weight"):
+        return None
+    frame = cleaned(frame, model, noise)
+    return frame if frame.values().size and frame.values().min() < frame.values().max() else None
