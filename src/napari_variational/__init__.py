@@ -16,8 +16,11 @@ from ._models.texture import TVPackets
 from ._models.total_variation import L1TV, TV, TVHilbert
 from ._models.two_part import CEP2, TGV, InfConv
 from ._noise.description import Noise
+from ._noise_map import noise_map
+from ._pipeline.assessment import assess
 from ._pipeline.recipe import Recipe
 from ._pipeline.run import ConvergenceWarning, Result
+from ._pipeline.suspicions import InputWarning
 from ._selection.choose import WeightCurve
 from ._version import __version__ as __version__
 
@@ -36,6 +39,7 @@ __all__ = [
     "HighOrderTV",
     "Hybrid",
     "InfConv",
+    "InputWarning",
     "Model",
     "Noise",
     "Outcome",
@@ -49,12 +53,14 @@ __all__ = [
     "TotalLaplace",
     "WeightCurve",
     "add_denoised",
+    "assess",
     "choose_recipe",
     "denoise",
     "denoise_files",
     "denoise_lazy",
     "estimate_noise",
     "metrics",
+    "noise_map",
     "wavelets",
     "weight_curve",
 ]

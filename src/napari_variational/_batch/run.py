@@ -162,9 +162,10 @@ class Batch:
 
     def _request_for(self, dataset: Dataset, path: Path) -> Request:
         """The batch's request, as it applies to one image and its output."""
-        if suffix_of(path) == ".png" and self.request.dtype is None:
-            return replace(self.request, dtype="same")
-        return self.request
+        request = self.request
+        if suffix_of(path) == ".png" and request.dtype is None:
+            request = replace(request, dtype="same")
+        return request.for_magnitude_image() if dataset.is_mr_magnitude else request
 
     def _digest(self, fingerprint: bytes, request: Request) -> str:
         """Of an input and the options, however those were spelled."""
@@ -205,6 +206,11 @@ class Batch:
         likely = request.model.axes if isinstance(request.model, Recipe) else None
         dataset = labelled(dataset.loaded(), self.axes, self.spacing, likely)
         remarks += dataset.remarks
+        if request.noise != self.request.noise:
+            remarks.append(
+                "it is an MR magnitude image, so its noise is taken as Rician and the bias of that "
+                "is removed. To keep the mean as it is, set the noise to gaussian."
+            )
         recipe = self._write(dataset, request, run, wanted, shared, progress, remarks)
         noises = "; ".join(str(noise) for noise in recipe.noises if noise)
         message = f"{paths[0]} ({dataset.axes}{', ' * bool(noises)}{noises})"

@@ -101,7 +101,7 @@ def _estimate(options: argparse.Namespace) -> int:
 
 
 def _models(options: argparse.Namespace) -> int:
-    print("auto\n    The hybrid, after filling any impulses and stabilising any shot noise.")
+    print("auto\n    The hybrid, with whatever noise is found.")
     for name, model in MODELS.items():
         flags = sorted(
             (arguments.flag_of(item.name) for item in fields(model)),

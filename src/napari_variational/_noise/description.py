@@ -58,6 +58,9 @@ class Noise:
         The values of padding and saturation. Areas that hold one of them are left as they are.
     lines
         For each axis, the σ of the offsets that a sensor adds to the whole lines across it.
+    void
+        The σ of areas that hold far louder noise and no signal, if there are any. They are
+        denoised apart from the rest.
     """
 
     kind: str
@@ -77,6 +80,7 @@ class Noise:
     colours: tuple[Noise, ...] = ()
     plateaus: tuple[float, ...] = ()
     lines: tuple[float, ...] = ()
+    void: float = 0.0
 
     def __post_init__(self) -> None:
         _checks.choice("kind", self.kind, KINDS)
@@ -107,6 +111,7 @@ class Noise:
             "colours": tuple(self.colours),
             "plateaus": _checks.numbers("plateaus", self.plateaus),
             "lines": _checks.numbers("lines", self.lines, 0),
+            "void": _checks.number("void", self.void, 0),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

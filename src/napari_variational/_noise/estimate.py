@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._frame import Frame
-from . import colours, component, impulses, lines, plateaus, simple
+from . import colours, component, impulses, lines, plateaus, simple, voids
 from .component import Estimate, Question
 from .description import Noise, grain, law_of
 from .filling import with_filled
@@ -23,6 +23,14 @@ def estimate(frames: list[Frame], kind: str = "auto", method: str = "auto") -> E
     if method != "auto":
         by_method = simple.by_differences if method == "differences" else simple.by_wavelet
         return Estimate(Noise("gaussian", by_method(frames)))
+    if kind == "auto" and (sigmas := voids.find(frames)):
+        parts = [voids.parted(frame, *sigmas)[0] for frame in frames]
+        noise, curve = _despite_impulses([part for part in parts if part.values().size], kind)
+        return Estimate(replace(noise, void=sigmas[1] * bool(noise.sigma)), curve)
+    return _despite_impulses(frames, kind)
+
+
+def _despite_impulses(frames: list[Frame], kind: str) -> Estimate:
     cleaned, found = (
         impulses.survey(frames) if kind in ("auto", "impulse") else (frames, Noise("gaussian", 0))
     )

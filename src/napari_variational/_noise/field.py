@@ -59,9 +59,13 @@ class Component:
     def level(self, slab: slice = slice(None)) -> np.ndarray | float:
         return 1.0 if self.map is None else self.map.level(slab)
 
+    def tilt(self, slab: slice = slice(None)) -> np.ndarray | float:
+        """The factor by which an uneven spectrum changes the coarse bands."""
+        return 1.0 if self.map is None else self.map.coarse_level(slab)
+
     def coarse_share(self, slab: slice = slice(None)) -> np.ndarray | float:
         """The variance in the coarse bands, which are the hardest to clean, over a pixel's."""
-        return self._usual_share * (1.0 if self.map is None else self.map.coarse_level(slab))
+        return self._usual_share * self.tilt(slab)
 
     def spectrum_at(self, strength: float) -> Callable[[tuple[int, ...]], np.ndarray]:
         """For a block's sizes, rows that add up to ``strength`` times each band's variance."""
@@ -115,6 +119,10 @@ class Field:
                 *both, frame, component.noise, component.by_law, workers
             )
 
+    def in_components(self, samples: np.ndarray) -> np.ndarray:
+        """Changes of the colour samples as changes of the components."""
+        return colours.mixed(self._axes, samples)
+
     def in_samples(self, values: np.ndarray, squared: bool = False) -> np.ndarray:
         """Changes of the components as changes of the colour samples; or variances."""
         return colours.mixed(self.axes.T ** (1 + squared), values)
@@ -154,8 +162,7 @@ class Field:
         level = (
             self.variances()[0] / first.typical if first.noise.kind == "rician" else first.level()
         )
-        share = first.coarse_share() / coarse_share(first.noise, self.shape)
-        return np.full(self.shape, level * share, np.float32)
+        return np.full(self.shape, level * first.tilt(), np.float32)
 
     def without_bias(self, image: np.ndarray) -> np.ndarray:
         """A denoised magnitude image, less what Rician noise has added to it."""

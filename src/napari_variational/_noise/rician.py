@@ -1,6 +1,6 @@
 """The magnitude of a complex signal with Gaussian noise, as in MRI (Koay and Basser 2006).
 
-Everything here is in units of that noise's σ.
+Intensities are in units of that noise's σ.
 """
 
 from functools import cache
@@ -8,8 +8,13 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from .._frame import Frame
+from .law import Curve
+
 RAYLEIGH_MEAN = (np.pi / 2) ** 0.5
 """The mean magnitude where there is no signal."""
+_BACKGROUND = 0.05  # The least share of the image.
+_ALIKE = 0.3  # A background's variance is read within about this share of itself.
 _LAST = 40.0
 _FAINTEST = 0.9  # Below this signal, a mean magnitude cannot be told from the floor's.
 
@@ -47,3 +52,20 @@ def bias(mean: np.ndarray) -> np.ndarray:
     signal, means = _table()
     shown = signal * np.minimum(signal / _FAINTEST, 1) ** 3
     return np.where(mean < RAYLEIGH_MEAN, mean, _looked_up(mean, means - shown))
+
+
+def has_rayleigh_background(frames: list[Frame], curve: Curve) -> bool:
+    """Whether the darkest flat area is a magnitude of noise alone, in the image's own units."""
+    floor, variance = float(curve.intensity[0]), float(curve.variance[0])
+    near = np.abs(curve.intensity - floor) < 0.15 * abs(floor)
+    # Counts of about four photons have the same ratio, but their noise goes on rising.
+    brighter = curve.variance[curve.intensity > 4 * floor]
+    if floor <= 0 or curve.share[near].sum() < _BACKGROUND or not brighter.size:
+        return False
+    floor, variance = (float(np.average(a[near], weights=curve.share[near])) for a in curve[:2])
+    ratio = floor**2 / variance / (RAYLEIGH_MEAN**2 / (2 - RAYLEIGH_MEAN**2))
+    if abs(np.log(ratio)) > _ALIKE or np.median(brighter) > 3.5 * variance:
+        return False
+    # Of the magnitudes below their mean, 0.17 lie under 0.35 of it, and hardly any at zero.
+    low = np.concatenate([frame.values()[frame.values() < floor] for frame in frames]) / floor
+    return bool(low.min() >= 0 and np.mean(low < 0.05) < 0.03 and 0.11 < np.mean(low < 0.35) < 0.23)

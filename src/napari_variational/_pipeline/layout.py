@@ -165,6 +165,7 @@ class Source:
     """Of the array's shape."""
     largest_weight: float = 1.0
     """No factor in the weight map is larger."""
+    are_axes_guessed: bool = False
 
     @classmethod
     def of(
@@ -185,9 +186,16 @@ class Source:
             )
             valid = present if valid is None else valid & present
         if weight_map is None:
-            return cls(array, layout, valid)
+            return cls(array, layout, valid, are_axes_guessed=axes is None)
         factors = as_array(weight_map, "weight_map")
-        return cls(array, layout, valid, _spread(factors, layout, "weight_map"), _largest(factors))
+        return cls(
+            array,
+            layout,
+            valid,
+            _spread(factors, layout, "weight_map"),
+            _largest(factors),
+            axes is None,
+        )
 
     def frame(self, index: Index) -> Frame | None:
         """Read one frame, or a box of it. None if it has no valid pixel."""

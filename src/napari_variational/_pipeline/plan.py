@@ -16,7 +16,7 @@ from .. import _checks
 from .._frame import Frame
 from .._kernels.threads import available_cores
 from .._models import MODELS, Hybrid, Model
-from .._noise import impulses, lines, plateaus
+from .._noise import impulses, lines, plateaus, voids
 from .._noise.description import KINDS, Noise, check_axes_of, permuted
 from .._noise.differences import between_frames
 from .._noise.estimate import Estimate, estimate
@@ -25,7 +25,7 @@ from .._noise.stabilise import stabilise
 from .._selection.choose import RULES, Selection, check_rule
 from .._settings import DEFAULT_TOL, Settings
 from .._version import __version__
-from . import sampling
+from . import sampling, suspicions
 from .layout import SPATIAL, Source, as_array, default_axes, nothing_valid
 from .recipe import Recipe, check_solver, checked_across, checked_dtype
 
@@ -119,6 +119,8 @@ class Channel:
     def estimate(self, kind: str, method: str = "auto") -> Estimate:
         if not self.samples.frames:
             return Estimate(Noise("gaussian", 0))
+        if kind == "auto" == method and suspicions.is_drawn(self.samples.frames[0]):
+            return Estimate(Noise("gaussian", 0))
         found = estimate(self.samples.frames, kind, method)
         return found._replace(noise=permuted(found.noise, np.argsort(self.samples.order).tolist()))
 
@@ -130,6 +132,16 @@ class Channel:
         own = permuted(noise, order)
         pairs = ((cleaned(one, model, own), cleaned(other, model, own)) for one, other in drawn)
         return permuted(between_frames(pairs, kind, own), np.argsort(order).tolist())
+
+    def doubts(self) -> Iterator[str]:
+        """Reasons to think that its values are not intensities with noise on them."""
+        for frame in self.samples.frames[:1]:
+            if what := suspicions.is_drawn(frame):
+                yield (
+                    f"The image looks like {what}, so it is left as it is. Denoise the image that "
+                    "it was made from, or give the noise's σ."
+                )
+            yield from suspicions.about_values(frame)
 
     def noise_for(
         self, model: Model, asked: str | float | Noise, in_time: bool = False
@@ -169,10 +181,15 @@ def as_it_is(noise: Noise) -> Noise:
 
 
 def cleaned(frame: Frame, model: Model, noise: Noise | None) -> Frame:
-    """The frame with its impulses filled and its plateaus masked, for a model that expects that."""
-    if noise is None or not model._is_gaussian:
-        return frame
-    if noise.impulse_density:
+    """The frame as a model for smooth noise expects it."""
+    return without_defects(frame, noise) if noise and model._is_gaussian else frame
+
+
+def without_defects(frame: Frame, noise: Noise) -> Frame:
+    """With impulses filled, plateaus and voids masked, and a sensor's lines taken off."""
+    if noise.void:
+        frame = voids.parted(frame, noise.sigma, noise.void)[0]
+    if noise.impulse_density and frame.values().size:
         frame = impulses.remove(frame, noise)
     if noise.plateaus:
         frame = plateaus.masked(frame, noise.plateaus)
@@ -243,6 +260,15 @@ class Request:
     dtype: object = None
     across: str | None = field(default=None, repr=False)
     """None is a recipe's own, and otherwise off. An empty string is always off."""
+
+    def for_magnitude_image(self) -> Request:
+        """With Rician noise, unless the noise is given or is of no account."""
+        is_open = isinstance(self.noise, str) and self.noise == "auto"
+        if not is_open or isinstance(self.model, Recipe):
+            return self
+        model = as_model(self.model)
+        is_automatic = model._is_gaussian and len(model._missing) == len(model._weights)
+        return replace(self, noise="rician") if is_automatic else self
 
     def share_of_time(self, source: Source) -> float:
         """Roughly how much of a run goes into finding the recipe."""
@@ -329,12 +355,20 @@ class Request:
         model, layout = as_model(self.model), source.layout
         models, noises, in_time = [], [], "T" in (self._across(layout.axes) or "")
         asked = noise_per_channel(self.noise, source)
+        doubts = (
+            list(suspicions.about_axes(source))
+            if source.are_axes_guessed and model._missing
+            else []
+        )
         for channel, wish in zip(channels(source, settings), asked, strict=True):
             chosen = channel.fit(model)
             noise = channel.noise_for(chosen, wish, in_time)
             if model._missing:
                 assert noise is not None
                 chosen = channel.selection(chosen, self.select, noise).choose()
+                doubts += channel.doubts() if wish == "auto" and noise is not None else ()
             models.append(chosen)
             noises.append(noise)
+        for doubt in dict.fromkeys(doubts):
+            suspicions.warn(doubt)
         return Recipe(tuple(models), tuple(noises), axes=layout.axes, spacing=layout.spacing)

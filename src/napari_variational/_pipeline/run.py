@@ -9,6 +9,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._frame import Frame
+from .._models import Model
+from .._noise import voids
+from .._noise.description import Noise
 from .._noise.field import Field
 from .._noise.stabilise import restore
 from .._settings import Settings
@@ -89,13 +92,30 @@ def converted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 def solve_frame(
     frame: Frame, recipe: Recipe, channel: int, settings: Settings, amend: Amend | None = None
 ) -> Solution:
-    """Make the noise Gaussian, solve, and return to the frame's units."""
+    """Denoise a frame as the recipe says. The solution is in the frame's units."""
     model, noise = recipe._channel(channel)
     settings = replace(settings, solver=recipe.solver, tol=recipe.tol, max_iter=recipe.max_iter)
     settings.progress(0.0)
     sound = cleaned(frame, model, noise)
     if not sound.values().size:
-        return Solution(frame.data.astype(frame.real_type))
+        solution = Solution(frame.data.astype(frame.real_type))
+    else:
+        solution = _solve_sound(sound, model, noise, settings, amend)
+    if sound.valid is not None and sound.valid is not frame.valid:
+        _overwrite(solution, sound.data, ~sound.valid)
+    if noise and noise.sigma and noise.void and model._is_gaussian:
+        void = voids.parted(frame, noise.sigma, noise.void)[1]
+        if void.values().size:
+            louder = model._stronger(noise.void / noise.sigma, model._weights)
+            calmed = louder._solve(void, Noise("gaussian", noise.void), settings.part(1, 1))
+            _overwrite(solution, calmed.image, void.valid)
+    return solution
+
+
+def _solve_sound(
+    sound: Frame, model: Model, noise: Noise | None, settings: Settings, amend: Amend | None
+) -> Solution:
+    """Make the noise what the model expects, solve, and return to the frame's units."""
     given = sound if model._follows_noise else evened(sound, model, noise)
     solution = model._solve(given, noise, settings)
     if noise and given.data is not sound.data:
@@ -107,10 +127,17 @@ def solve_frame(
     if amend:
         solution.image = amend(sound, solution.image)
     if noise and noise.kind == "rician" and noise.sigma:
-        solution.image = Field(sound, noise, settings.workers).without_bias(solution.image)
-    if sound.valid is not None and sound.valid is not frame.valid:
-        np.copyto(solution.image, sound.data, where=~sound.valid, casting="same_kind")
+        biased = solution.image
+        solution.image = Field(sound, noise, settings.workers).without_bias(biased)
+        for first in list(solution.components)[:1]:
+            solution.components[first] = solution.components[first] - biased + solution.image
     return solution
+
+
+def _overwrite(solution: Solution, values: np.ndarray, where: np.ndarray | None) -> None:
+    """Pixels that the model did not smooth belong to its first component."""
+    for i, part in enumerate([solution.image, *solution.components.values()]):
+        np.copyto(part, values if i < 2 else 0, "same_kind", True if where is None else where)
 
 
 @dataclass

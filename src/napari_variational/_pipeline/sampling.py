@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 
 from .._frame import Frame
-from .layout import Index, Source
+from .layout import Index, Layout, Source
 
 NOISE_PIXELS = 600_000
 
@@ -100,7 +100,7 @@ def _roughness(frame: Frame | None, axis: int) -> float:
     return float(np.abs(np.diff(frame.filled().data, axis=axis + 1)).mean(dtype=np.float64))
 
 
-def _cells(data: np.ndarray, side: int) -> np.ndarray:
+def cell_means(data: np.ndarray, side: int) -> np.ndarray:
     """Means over cubes of that side, and over the colours."""
     sides = [min(side, size) for size in data.shape[1:]]
     counts = [size // side for size, side in zip(data.shape[1:], sides, strict=True)]
@@ -115,10 +115,10 @@ def _brighter_places(source: Source, index: Index, drawn: list[Frame]) -> list[n
     frame = source.frame(layout.within(index, [slice(None, None, step)] * len(layout.spatial)))
     if frame is None:
         return []
-    cells = _cells(frame.filled().data, 4)
+    cells = cell_means(frame.filled().data, 4)
     seen = np.concatenate(
         [
-            _cells(f.filled().data[:, *[slice(None, None, step)] * cells.ndim], 4).ravel()
+            cell_means(f.filled().data[:, *[slice(None, None, step)] * cells.ndim], 4).ravel()
             for f in drawn
         ]
     )
@@ -131,6 +131,24 @@ def _brighter_places(source: Source, index: Index, drawn: list[Frame]) -> list[n
         places.append((np.array(at) + 0.5) * _CELL)
         cells[*(slice(max(i - 5, 0), i + 6) for i in at)] = -np.inf
     return places
+
+
+def spread_boxes(layout: Layout, channel: int) -> Iterator[tuple[Index, tuple[int, ...]]]:
+    """The indices of some boxes of a channel, in the array's order of axes, and their corners."""
+    indices, shape = list(layout.indices(channel)), layout.frame_shape
+    is_whole = prod(shape) * layout.samples <= NOISE_PIXELS / min(len(indices), 2)
+    sides = list(shape) if is_whole else _box_sides(shape, layout.spacing, 2)
+    places = {}
+    for point in _spread_points(len(shape) + 1):
+        box = _box(point[1:], [range(size) for size in shape], sides)
+        time, corner = int(point[0] * len(indices)), tuple(part.start for part in box)
+        places[time, corner] = layout.within(indices[time], box), corner
+        if (
+            len(places) * prod(sides) * layout.samples > NOISE_PIXELS - prod(sides)
+            or len(places) == 16
+        ):
+            break
+    return iter(places.values())
 
 
 def centres(source: Source, channel: int) -> Iterator[Frame]:

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QAbstractItemView
 
 from .. import metrics
 from .._models import MODELS
-from .._pipeline.judge import estimated_error
+from .._pipeline.expected_error import estimated_error
 from .._pipeline.plan import Progress, Request, settings_for
 from .._pipeline.recipe import Recipe
 from .._tiling.tiles import Box

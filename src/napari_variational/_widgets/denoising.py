@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import time
 from abc import abstractmethod
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,7 @@ from napari.layers import Image
 from napari.utils import notifications
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from .._pipeline.judge import holds_structure
-from .._pipeline.layout import Layout
+from .._pipeline.assessment import assess
 from .._pipeline.plan import Progress, Request, settings_for
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import Result
@@ -192,11 +192,8 @@ class DenoisingPanel(SourcePanel):
         if any(sides[axis] < layout.shape[axis] for axis in layout.spatial):
             overlap = self._estimates.overlap(chosen, recipe, settings.part(share, share).progress)
         result = denoise_window(chosen.source, recipe, window, overlap, settings.part(share, 1))
-        part, shown = (
-            Layout(sides, layout.axes, layout.spacing),
-            narrowed(recipe, chosen.source, window),
-        )
-        return result, any(holds_structure(result, shown, part, c) for c in range(part.size("C")))
+        shown = replace(result, recipe=narrowed(recipe, chosen.source, window))
+        return result, any("structure" in sentence for sentence in assess(shown))
 
     def _conclude(self, outcomes: list[tuple[Result, bool]], seconds: float) -> None:
         noises = [noise for result, _ in outcomes for noise in result.recipe.noises]

@@ -1,0 +1,44 @@
+"""The public `noise_map`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._noise.description import Noise
+from ._noise.field import Field
+from ._pipeline import plan
+from ._pipeline.layout import Source
+from ._pipeline.plan import NoiseLike
+from ._pipeline.run import float_type
+
+
+def noise_map(
+    image: ArrayLike,
+    noise: NoiseLike = "auto",
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    mask: ArrayLike | None = None,
+) -> np.ndarray:
+    """The σ of the noise at each pixel, in the image's shape and units.
+
+    It is what `denoise` allows for, with the same arguments. Masked pixels, padding and alpha get
+    0. For Rician noise it is the σ of the real and the imaginary part.
+    """
+    source, settings = Source.of(image, axes, spacing, mask), plan.settings_for(None, None)
+    layout = source.layout
+    sigmas = np.zeros(layout.shape, float_type(source.array.dtype))
+    asked = plan.noise_per_channel(noise, source)
+    for number, channel in enumerate(plan.with_data(source, settings)):
+        wish = asked[number]
+        found = channel.estimate(wish).noise if isinstance(wish, str) else wish
+        found = found if isinstance(found, Noise) else Noise("gaussian", found)
+        for index in layout.indices(number) if found.sigma else ():
+            frame = source.frame(index)
+            frame = frame and plan.without_defects(frame, found)
+            if frame and frame.values().size:
+                valid = True if frame.valid is None else frame.valid
+                local = Field(frame, found, settings.workers).sigmas()
+                np.copyto(layout.samples_first(sigmas[index]), local, "same_kind", valid)
+    return sigmas

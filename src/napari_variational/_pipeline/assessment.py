@@ -1,0 +1,173 @@
+"""Says what looks wrong with a result, with no clean image to compare it with.
+
+The noise is measured afresh, since a wrong description of it is what most often goes wrong.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._frame import Frame, rms
+from .._kernels.blur import blurred
+from .._noise import rician
+from .._noise.description import UNEVEN, Noise
+from .._noise.estimate import estimate
+from .._noise.field import Field
+from .._noise.spectrum import band_variances
+from . import sampling
+from .layout import Layout, Source
+from .plan import without_defects
+from .run import Result
+
+_LITTLE = 0.25  # Of the noise's variance. A good result removes over half, even among textures.
+_FAINT = 0.08  # The residual over the differences between neighbours, where nothing shows.
+_CELL = {1: 512, 2: 32, 3: 12}  # About a thousand pixels, which give a variance within 5 %.
+_PART = 0.04  # The least share of the image that is worth a sentence.
+_BLUR = 1.5  # Pixels. It wipes out most of the noise, and keeps edges and shapes.
+_EXCESS = 1.35  # The blurred residual, over blurred noise. Coarse noise is known within a third.
+_FAR, _TOO_MANY = 5.0, 0.002  # σ, and the share of the pixels beyond that.
+
+
+class _Piece(NamedTuple):
+    """A box of one frame, before and after."""
+
+    noisy: Frame
+    image: np.ndarray
+    corner: tuple[int, ...]
+
+
+class _Findings(NamedTuple):
+    """In units of the noise at each pixel."""
+
+    removed: np.ndarray
+    coarse: np.ndarray
+    """The residual and its blur, at the valid pixels."""
+    cells: int
+    untouched: list[tuple[int, ...]]
+    """The middles of the cells that hold little but noise, and still hold most of it."""
+
+
+def _pieces(result: Result, layout: Layout, channel: int) -> Iterator[_Piece]:
+    stripes = result.components.get("stripes")
+    for index, corner in sampling.spread_boxes(layout, channel):
+        found = Source(result.residual, layout, None).frame(index)
+        if found is None:
+            continue
+        image = layout.samples_first(result.image[index]).astype(found.real_type)
+        # What was masked, padded or given no weight has a residual of exactly zero.
+        changed = ~ndimage.grey_opening((found.data == 0).all(axis=0), 5)
+        valid = changed if found.valid is None else changed & found.valid
+        if valid.any():
+            with np.errstate(invalid="ignore"):
+                noisy = image + found.data
+            noisy -= 0 if stripes is None else layout.samples_first(stripes[index])
+            noisy, image = (np.where(valid, array, 0) for array in (noisy, image))
+            yield _Piece(
+                Frame(noisy, layout.spacing, None if valid.all() else valid), image, corner
+            )
+
+
+def _passed(noise: Noise, frame: Frame) -> float:
+    """The share of the noise's variance that the blur lets through."""
+    sizes = [min(size, 16) for size in frame.shape]
+    squares = sum(np.ix_(*(np.square(np.pi * np.arange(n) / n * _BLUR) for n in sizes)))
+    weights = np.exp(-squares)
+    share = np.average(band_variances(noise, sizes), weights=weights)
+    return float(share * prod(1 / (2 * np.pi**0.5 * _BLUR) for size in sizes if size > 1))
+
+
+def _examined(piece: _Piece, noise: Noise) -> _Findings:
+    frame = without_defects(piece.noisy, noise)
+    field = Field(frame, noise) if frame.values().size else None
+    if field is None:
+        return _Findings(np.empty(0), np.empty(0), 0, [])
+    first, valid = field.components[0], np.ones(frame.shape, bool)
+    if frame.valid is not None:
+        valid &= frame.valid
+    if noise.kind == "rician":  # Near the floor, the residual holds the bias too.
+        valid &= piece.image[0] > 3 * noise.sigma
+    sigma = np.sqrt(field.variances()[0])
+    residual = field.in_components((frame.data - piece.image) / noise.sigma)[0] / sigma * valid
+    widths = [_BLUR] * len(frame.shape)
+    coarse = blurred(residual, widths) / np.sqrt(_passed(first.noise, frame) * first.tilt())
+    detail = (field.values[0] - blurred(field.values[0], widths)) / sigma
+    side = _CELL[len(frame.shape)]
+    removed, shown, counted = (
+        sampling.cell_means(values[None], side)
+        for values in (np.square(residual), np.square(detail) * valid, valid)
+    )
+    is_whole = counted > 0.9
+    is_untouched = is_whole & (removed < _LITTLE * np.minimum(shown, 1)) & (shown < 1.5)
+    sides = np.minimum(frame.shape, side)
+    middles = np.argwhere(is_untouched) * sides + sides // 2 + piece.corner
+    return _Findings(
+        residual[valid], coarse[valid], int(is_whole.sum()), list(map(tuple, middles.tolist()))
+    )
+
+
+def _sentences(pieces: list[_Piece], used: Noise | None) -> Iterator[str]:
+    kind = "rician" if used and used.kind == "rician" else "auto"
+    frames = [piece.noisy for piece in pieces]
+    noise, curve = estimate(frames, kind) if pieces else (Noise("gaussian", 0), None)
+    residuals = [p.noisy.values(p.noisy.data - p.image).ravel() for p in pieces]
+    removed = rms(np.concatenate(residuals)) if pieces else 0.0
+    if not noise.sigma:
+        if removed == 0:
+            yield "Nothing was removed. If the image is noisy, give the noise's σ."
+        elif not noise.impulse_density:
+            yield "No noise was found, so the residual holds structure alone. Keep the original."
+        return
+    # Whatever was assumed about the level, look at each place now.
+    noise = replace(noise, unevenness=max(noise.unevenness, UNEVEN / 2))
+    findings = [_examined(piece, noise) for piece in pieces]
+    residual, coarse = (np.concatenate([found[i] for found in findings]) for i in (0, 1))
+    untouched = [place for found in findings for place in found.untouched]
+    steps = rms(np.diff(frames[0].filled().data, axis=1 + int(np.argmax(frames[0].shape))))
+    if residual.size and rms(residual) ** 2 < _LITTLE:
+        yield (
+            f"Little was removed: {100 * rms(residual) ** 2:.0f} % of the noise's variance. "
+            "Raise the strength, or let the noise and the weights be chosen automatically."
+        )
+    elif removed < _FAINT * steps:
+        yield (
+            "Little was removed, because little could be told from the specimen. "
+            "If the grain that is left is noise, give its σ."
+        )
+    elif len(untouched) > max(_PART * sum(found.cells for found in findings), 1):
+        share = len(untouched) / sum(found.cells for found in findings)
+        yield (
+            f"Noise is left in part of the image: about {100 * share:.0f} % of it, as around pixel "
+            f"{untouched[len(untouched) // 2]}. Let the noise be measured automatically, or raise "
+            "the weights there with a weight map."
+        )
+    if coarse.size and (rms(coarse) > _EXCESS or np.mean(np.abs(coarse) > _FAR) > _TOO_MANY):
+        yield "The residual holds structure: detail was removed with the noise. Lower the strength."
+    if kind == "auto" and curve and rician.has_rayleigh_background(frames, curve):
+        yield (
+            "The background is Rayleigh noise, as in an MR magnitude image, so dark parts read too "
+            'bright. Set the noise to "rician" to remove that bias.'
+        )
+
+
+def assess(result: Result) -> list[str]:
+    """Say what looks wrong with a result, in sentences that each give a remedy.
+
+    It looks for too little removed, noise left in part of the image, structure in the residual,
+    and the floor of a magnitude image. The list is empty if it finds none of them. A large image
+    is judged on samples.
+    """
+    if not isinstance(result, Result):
+        raise TypeError(f"result must be what denoise returns, but is {type(result).__name__}.")
+    layout = Layout(result.image.shape, result.recipe.axes, result.recipe.spacing)
+    count = layout.size("C")
+    return [
+        f"Channel {channel}: " * (count > 1) + sentence
+        for channel in range(count)
+        for sentence in _sentences(
+            list(_pieces(result, layout, channel)), result.recipe._channel(channel)[1]
+        )
+    ]

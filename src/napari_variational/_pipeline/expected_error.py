@@ -1,0 +1,49 @@
+"""The error that SURE expects of a recipe, for comparing models without a clean image."""
+
+from dataclasses import replace
+from math import sqrt
+
+import numpy as np
+
+from .._noise.description import permuted
+from .._noise.field import Field
+from .._noise.simulate import simulate
+from .._settings import Settings
+from . import sampling
+from .layout import Source
+from .plan import without_defects
+from .recipe import Recipe
+from .run import solve_frame
+
+_PIXELS = 300_000
+_NUDGE = 0.2
+
+
+def estimated_error(
+    source: Source, recipe: Recipe, channel: int, settings: Settings
+) -> float | None:
+    """The RMS error that SURE expects of a recipe, or None where SURE does not apply.
+
+    Unlike the SURE that chooses weights, it takes the whole way through stabilising and back, with
+    a probe as strong as the noise is at each pixel. So the error is in the image's units.
+    """
+    model, noise = recipe._channel(channel)
+    samples = sampling.draw(source, channel, settings.progress)
+    if (
+        not (model._is_gaussian and noise and noise.sigma and samples.frames)
+        or noise.impulse_density
+        or any(noise.lines)
+        or noise.kind == "rician"
+    ):
+        return None
+    noise = permuted(noise, samples.order)
+    alone = replace(recipe, models=(model,), noises=(noise,))
+    risks = []
+    for seed, frame in enumerate(sampling.thin(samples.frames, _PIXELS)):
+        image = solve_frame(frame, alone, 0, settings).image
+        variance = np.square(Field(frame, noise).sigmas())
+        probe = np.sqrt(variance) * simulate(noise, image.shape, seed + 1)
+        moved = solve_frame(frame.with_data(frame.data + _NUDGE * probe), alone, 0, settings).image
+        risk = (frame.data - image) ** 2 - variance + 2 * probe * (moved - image) / _NUDGE
+        risks.append(without_defects(frame, noise).values(risk).ravel())
+    return sqrt(max(np.concatenate(risks).mean(dtype=float), 0))
