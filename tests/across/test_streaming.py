@@ -16,7 +16,7 @@ from napari_variational._frame import Frame
 from napari_variational._pipeline.layout import Source
 from napari_variational._settings import Settings
 from napari_variational._solvers.solution import Solution
-from napari_variational._tiling.pieces import Fader, Piece
+from napari_variational._tiling.crossfade import Fader, Piece
 from napari_variational._tiling.window import denoise_window
 
 TIME = {"axes": "TYX", "across": "T"}

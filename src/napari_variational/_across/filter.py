@@ -14,13 +14,13 @@ import numpy as np
 
 from .._kernels.threads import parallel_map
 from .._settings import Settings
-from .events import flicker, lost_amplitude, lost_height, lost_spots
-from .level import level
-from .likeness import unrelatedness
+from .aggregation import Scale, Sweep, Votes
+from .block_matching import guide_from
+from .frame_correlation import unrelatedness
 from .local_pca import LocalPCA
+from .noise_level import level
 from .stack import Stack
-from .sweep import Scale, Sweep, Votes
-from .tracking import guide_from
+from .transients import flicker, lost_amplitude, lost_height, lost_spots
 
 _TRACE = np.float32(0.01)  # A vote this small counts half. That of a block is about 1 or more.
 

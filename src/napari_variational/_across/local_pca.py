@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 
 from .._wavelets.cosines import cosines
-from .matrices import eigenvectors, gram, product
+from .aggregation import Batch, Sweep
+from .linear_algebra import eigenvectors, gram, product
 from .shrinkage_kernel import shrink_blindly, shrink_by_pilot
-from .sweep import Batch, Sweep
 
 # Both are in noise variances, without a pilot and with one. Without, the components are
 # fitted to the noise that they filter, which makes the strongest of it look like signal.

@@ -17,7 +17,7 @@ from .._files.dataset import Dataset, NotAnImage, library
 from .._pipeline.plan import Progress, Request, as_model, open_source, settings_for
 from .._pipeline.recipe import RUN_KEY, Recipe
 from .._pipeline.run import float_type, output_type
-from .._tiling import blocks, cluster, notices
+from .._tiling import cluster, notices, tasks
 from .._tiling.tiles import memory_budget
 from .account import Outcome, explain
 from .inputs import Input, find
@@ -191,7 +191,7 @@ class Batch:
         request = self._request_for(dataset, paths[0])
         run = self._digest(fingerprint, request)
         wanted = {}
-        for kind, path in zip(blocks.KINDS, paths, strict=False):
+        for kind, path in zip(tasks.KINDS, paths, strict=False):
             if not self.overwrite and os.path.lexists(path) and run_of(path) == run:
                 continue
             saving.check_replaceable(path)
@@ -240,7 +240,7 @@ class Batch:
         check_room(first, prod(dataset.shape) * len(paths) * itemsize)
         recipe = request.recipe(image, settings.part(0, share))
         budget = cluster.task_budget(self.memory, shared.client)
-        job = blocks.Job.of(image, recipe, budget, settings.part(share, share))
+        tiled = tasks.TiledRun.of(image, recipe, budget, settings.part(share, share))
         note = recipe.to_json().replace("{", f'{{\n  "{RUN_KEY}": "{run}",', 1)
         types = {
             "image": output_type(image.array.dtype, recipe),
@@ -255,7 +255,7 @@ class Batch:
                         dataset,
                         types[kind],
                         note,
-                        job.cores,
+                        tiled.cores,
                         overwrite=self.overwrite,
                         drafts=shared.drafts,
                     )
@@ -263,10 +263,10 @@ class Batch:
                 for kind, path in paths.items()
             }
             if shared.client is None:
-                job.write(image, targets, settings.part(share, 1))
+                tiled.write(image, targets, settings.part(share, 1))
             else:
                 cluster.write(
-                    shared.client, job, image, targets, settings.part(share, 1), shared.notify
+                    shared.client, tiled, image, targets, settings.part(share, 1), shared.notify
                 )
         for kind, path in paths.items():
             remarks += saving.losses(path, dataset, types[kind])

@@ -13,8 +13,8 @@ import numpy as np
 from .._pipeline.layout import Source, nothing_valid
 from .._settings import Settings
 from . import notices
-from .blocks import Job, Task, part_of, read_by
-from .pieces import Fader, Piece
+from .crossfade import Fader, Piece
+from .tasks import Task, TiledRun, part_of, read_by
 from .tiles import Box, memory_budget
 
 ALONE = Settings(workers=1)
@@ -55,14 +55,14 @@ class _Answer(NamedTuple):
     caught: list[Warning]
 
 
-def _task(job: Job, task: Task, array: Any, kinds: list[str]) -> _Answer:
+def _task(tiled: TiledRun, task: Task, array: Any, kinds: list[str]) -> _Answer:
     """``array`` is what the task reads, or a whole file to read that from."""
     with notices.collected() as caught:
-        part = Source(array, replace(job.layout, shape=array.shape), None)
+        part = Source(array, replace(tiled.layout, shape=array.shape), None)
         if not isinstance(array, np.ndarray):
             part = part_of(part, read_by(task))
-        pieces = job.solve(task, part, ALONE)
-        blocks = [(p.place, job.outputs(p, kinds)) for p in pieces if p.share == 1]
+        pieces = tiled.solve(task, part, ALONE)
+        blocks = [(p.place, tiled.outputs(p, kinds)) for p in pieces if p.share == 1]
     fading = [piece for piece in pieces if piece.share != 1]
     return _Answer(blocks, fading, any(piece.frame for piece in pieces), caught)
 
@@ -84,7 +84,7 @@ def lack_of_workers(client: Any) -> str | None:
 
 def write(
     client: Any,
-    job: Job,
+    tiled: TiledRun,
     source: Source,
     targets: Mapping[str, Any],
     settings: Settings,
@@ -95,7 +95,7 @@ def write(
     Workers read a large file themselves. They never write, so losing one can damage nothing.
     Their warnings are repeated here, and ``notify`` hears when there are no workers.
     """
-    tasks, array, fader = job.tasks(), source.array, Fader()
+    tasks, array, fader = tiled.tasks(), source.array, Fader()
     waiting, running = iter(tasks), set[Any]()
     finished: SimpleQueue[Any] = SimpleQueue()
     done, any_valid = 0, False
@@ -104,7 +104,7 @@ def write(
         # An empty cluster gets tasks too, since an adaptive one grows only when it has some.
         for task in islice(waiting, max(0, 2 * max(1, _threads(client)) - len(running))):
             sent = array[read_by(task)] if isinstance(array, np.ndarray) else array
-            future = client.submit(_task, job, task, sent, list(targets), pure=False)
+            future = client.submit(_task, tiled, task, sent, list(targets), pure=False)
             running.add(future)
             future.add_done_callback(finished.put)
         try:
@@ -120,7 +120,7 @@ def write(
             for warning in caught:
                 warnings.warn(warning, stacklevel=1)
             whole = (block for piece in fading for block in fader.add(piece))
-            for place, made in [*blocks, *((p.place, job.outputs(p, targets)) for p in whole)]:
+            for place, made in [*blocks, *((p.place, tiled.outputs(p, targets)) for p in whole)]:
                 for kind, target in targets.items():
                     target[place] = made[kind]
             done, any_valid = done + 1, any_valid or is_valid

@@ -5,12 +5,12 @@ from math import prod
 
 from dask.utils import format_bytes
 
-from .._across.windows import Window
+from .._across.time_windows import Window
 from .._pipeline.layout import SPATIAL, Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import Collector, float_type, output_type
 from .._settings import Settings
-from .blocks import Job
+from .tasks import TiledRun
 from .tiles import bytes_for, memory_budget
 
 
@@ -40,8 +40,8 @@ def run(
 ) -> None:
     """Solve the collector's source into it: all, or the ``chosen`` windows of a series."""
     source, layout = collector.source, collector.source.layout
-    job = Job.of(source, collector.recipe, budget, settings.part(0, 0), multiple=1)
-    for piece in job.run(source, job.tasks(chosen), settings):
+    tiled = TiledRun.of(source, collector.recipe, budget, settings.part(0, 0), multiple=1)
+    for piece in tiled.run(source, tiled.tasks(chosen), settings):
         if piece.frame and piece.solution:
             index = (
                 part if a in SPATIAL else slice(layout.samples) if a == "S" else part.start

@@ -1,4 +1,4 @@
-"""Runs a recipe as a dask graph with one task for each of the job's."""
+"""Runs a recipe as a dask graph with one task for each of the run's."""
 
 import sys
 import threading
@@ -15,15 +15,15 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
-from .._across.windows import OVERLAP
+from .._across.time_windows import OVERLAP
 from .._files.stores import guarded
 from .._pipeline.layout import Array, Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import output_type
 from .._settings import Settings
 from . import cluster, notices
-from .blocks import Job, Task, read_by
-from .pieces import Fader, Piece
+from .crossfade import Fader, Piece
+from .tasks import Task, TiledRun, read_by
 from .tiles import Box
 
 _USUAL_BUDGET = 1 << 30
@@ -36,7 +36,7 @@ _one_at_a_time = threading.Lock()
 
 @dataclass(frozen=True)
 class _Task:
-    job: Job
+    tiled: TiledRun
     workers: int
     array: Array | None
     mask: Array | None
@@ -47,7 +47,7 @@ class _Task:
     def __call__(self, *handed: np.ndarray, block_info: dict[Any, Any]) -> Any:
         """A block of the result, or with ``across`` the pieces that blocks are made from."""
         numbers = block_info[None]["chunk-location"]
-        task = tuple(along[i] for along, i in zip(self.job.windows(), numbers, strict=True))
+        task = tuple(along[i] for along, i in zip(self.tiled.windows(), numbers, strict=True))
         if cluster.is_on_worker():
             with _warnings_sent_home():
                 return self._solve(task, handed, cluster.ALONE)
@@ -59,9 +59,9 @@ class _Task:
         for name in _INPUTS:
             if (whole := getattr(self, name)) is not None:
                 parts[name] = np.asarray(whole[read_by(task)])
-        part = Source(layout=replace(self.job.layout, shape=parts["array"].shape), **parts)
-        pieces = self.job.solve(task, part, settings)
-        return pieces if self.job.joined else np.ascontiguousarray(_image(self.job, pieces[0]))
+        part = Source(layout=replace(self.tiled.layout, shape=parts["array"].shape), **parts)
+        pieces = self.tiled.solve(task, part, settings)
+        return pieces if self.tiled.joined else np.ascontiguousarray(_image(self.tiled, pieces[0]))
 
 
 @contextmanager
@@ -73,11 +73,11 @@ def _warnings_sent_home() -> Iterator[None]:
         sys.modules["distributed"].warn(str(warning), type(warning))
 
 
-def _image(job: Job, piece: Piece) -> np.ndarray:
-    return job.outputs(piece, ["image"])["image"]
+def _image(tiled: TiledRun, piece: Piece) -> np.ndarray:
+    return tiled.outputs(piece, ["image"])["image"]
 
 
-def _chunk(job: Job, box: Box, dtype: np.dtype, *solved: list[Piece]) -> np.ndarray:
+def _chunk(tiled: TiledRun, box: Box, dtype: np.dtype, *solved: list[Piece]) -> np.ndarray:
     """The result in ``box``, from the windows that have a share in it."""
     chunk, fader = np.empty([part.stop - part.start for part in box], dtype), Fader()
     with _warnings_sent_home() if cluster.is_on_worker() else nullcontext():
@@ -86,15 +86,15 @@ def _chunk(job: Job, box: Box, dtype: np.dtype, *solved: list[Piece]) -> np.ndar
             if all(b.start <= p.start < b.stop for p, b in pairs):
                 for whole in fader.add(piece):
                     within = (slice(p.start - b.start, p.stop - b.start) for p, b in pairs)
-                    chunk[*within] = _image(job, whole)
+                    chunk[*within] = _image(tiled, whole)
     return chunk
 
 
-def _faded(solved: da.Array, job: Job, dtype: np.dtype) -> da.Array:
+def _faded(solved: da.Array, tiled: TiledRun, dtype: np.dtype) -> da.Array:
     """Chunks as long as a fade, so that each waits for as few windows as it can."""
-    sizes = [OVERLAP if axis in job.joined else core for axis, core in enumerate(job.cores)]
+    sizes = [OVERLAP if axis in tiled.joined else core for axis, core in enumerate(tiled.cores)]
     along = []
-    for length, size, windows in zip(job.layout.shape, sizes, job.windows(), strict=True):
+    for length, size, windows in zip(tiled.layout.shape, sizes, tiled.windows(), strict=True):
         boxes = [slice(at, min(at + size, length)) for at in range(0, length, size)]
         givers: list[list[int]] = [[] for _ in boxes]
         for number, window in enumerate(windows):
@@ -105,15 +105,15 @@ def _faded(solved: da.Array, job: Job, dtype: np.dtype) -> da.Array:
     for choice in product(*along):
         numbers, box, needed = zip(*choice, strict=True)
         keys = ((solved.name, *at) for at in product(*needed))
-        layer[name, *numbers] = (partial(_chunk, job, box, dtype), *keys)
+        layer[name, *numbers] = (partial(_chunk, tiled, box, dtype), *keys)
     graph = HighLevelGraph.from_collections(name, layer, dependencies=[solved])
-    return da.Array(graph, name, tuple(sizes), shape=job.layout.shape, dtype=dtype)
+    return da.Array(graph, name, tuple(sizes), shape=tiled.layout.shape, dtype=dtype)
 
 
-def _windows(array: da.Array, job: Job) -> da.Array:
-    """A dask array whose blocks are what the job's tasks read."""
+def _windows(array: da.Array, tiled: TiledRun) -> da.Array:
+    """A dask array whose blocks are what the run's tasks read."""
     sizes = []
-    for axis, windows in enumerate(job.windows()):
+    for axis, windows in enumerate(tiled.windows()):
         sizes.append(tuple(window.read.stop - window.read.start for window in windows))
         if sum(sizes[-1]) > array.shape[axis]:
             array = da.concatenate([array[*[slice(None)] * axis, w.read] for w in windows], axis)
@@ -147,22 +147,22 @@ def denoised(
         budget = min(budget, _USUAL_BUDGET)
         if sizes := getattr(array, "chunksize", None) or getattr(array, "chunks", None):
             own_chunks = tuple(sizes[axis] for axis in source.layout.spatial)
-    job = Job.of(source, recipe, budget, settings, own_chunks)
-    chunks = tuple(tuple(w.given.stop - w.given.start for w in along) for along in job.windows())
+    tiled = TiledRun.of(source, recipe, budget, settings, own_chunks)
+    chunks = tuple(tuple(w.given.stop - w.given.start for w in along) for along in tiled.windows())
     inputs = {name: getattr(source, name) for name in _INPUTS}
     for name, whole in inputs.items():
         if isinstance(whole, np.ndarray) and client:  # Else every task would carry all of it.
-            inputs[name] = da.from_array(whole, chunks=job.cores, name=False)
+            inputs[name] = da.from_array(whole, chunks=tiled.cores, name=False)
     # Any other array is read by the task itself, so that dask holds no neighbours in memory.
-    handed = {n: _windows(a, job) for n, a in inputs.items() if isinstance(a, da.Array)}
+    handed = {n: _windows(a, tiled) for n, a in inputs.items() if isinstance(a, da.Array)}
     own = {name: None if name in handed else whole for name, whole in inputs.items()}
     dtype = output_type(array.dtype, recipe)
     solved = da.map_blocks(
-        _Task(job, settings.workers, handed=tuple(handed), **own),
+        _Task(tiled, settings.workers, handed=tuple(handed), **own),
         *handed.values(),
         chunks=chunks,
         dtype=dtype,
         meta=np.empty((0,) * len(chunks), dtype),
         name=f"denoise-{uuid4().hex}",
     )
-    return _faded(solved, job, dtype) if job.joined else solved
+    return _faded(solved, tiled, dtype) if tiled.joined else solved

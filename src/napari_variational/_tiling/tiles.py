@@ -1,9 +1,9 @@
-"""How much memory a job needs, and how to cut it up when that is too much."""
+"""How much memory a run needs, and how to cut it up when that is too much."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import ceil, prod
@@ -14,12 +14,12 @@ from dask.utils import format_bytes, parse_bytes
 
 from .. import _checks
 from .._across import filter as across
-from .._across.windows import windows
+from .._across.time_windows import windows
 from .._noise.simple import by_wavelet
+from .._pipeline.across import BYTES_PER_VALUE, joined_axes
 from .._pipeline.layout import Layout, Source
 from .._pipeline.plan import channels
 from .._pipeline.recipe import Recipe
-from .._pipeline.together import BYTES_PER_VALUE, joined_axes
 from .._settings import Settings
 
 Box = tuple[slice, ...]
@@ -122,13 +122,6 @@ class Tiling:
     shape: tuple[int, ...]
     core: tuple[int, ...]
     overlap: tuple[int, ...]
-
-    def cores(self) -> Iterator[Box]:
-        along = (
-            [slice(start, min(start + step, size)) for start in range(0, size, step)]
-            for size, step in zip(self.shape, self.core, strict=True)
-        )
-        return product(*along)
 
     def _spans(self) -> list[list[int]]:
         return [

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._across.windows import windows_for
+from .._across.time_windows import windows_for
+from .._pipeline.across import joined_axes
 from .._pipeline.layout import Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import Collector, Result
-from .._pipeline.together import joined_axes
 from .._settings import Settings
 from . import eager
-from .blocks import part_of
+from .tasks import part_of
 from .tiles import Box, alignment_of, grown
 
 

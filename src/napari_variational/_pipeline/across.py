@@ -47,7 +47,7 @@ class Solved(NamedTuple):
     solution: Solution | None
 
 
-def solve_together(
+def solve_across(
     part: Source, recipe: Recipe, first_channel: int, wanted: Sequence[slice], settings: Settings
 ) -> list[Solved]:
     """The ``wanted`` frames of a window, which is all of ``part``."""
@@ -56,7 +56,7 @@ def solve_together(
     frames = [[part.frame(index) for index in row] for row in indices]
     channels = range(first_channel, first_channel + count)
     window = _Window(frames, recipe, channels, settings.part(0, 0.85))
-    jobs = [
+    chosen = [
         (c, t)
         for c, t in np.ndindex(count, len(indices[0]))
         if all(
@@ -65,17 +65,17 @@ def solve_together(
         )
     ]
     # A few frames at a time, which take the memory that the window's filter has given back.
-    threads = min(settings.workers, len(jobs), max(count * len(indices[0]) // 4, 1))
+    threads = min(settings.workers, len(chosen), max(count * len(indices[0]) // 4, 1))
     each = replace(settings, workers=settings.workers // threads).part(0.85, 1)
 
     def solve(i: int) -> Solved:
-        (c, t), progress = jobs[i], each.part(i / len(jobs), (i + 1) / len(jobs))
+        (c, t), progress = chosen[i], each.part(i / len(chosen), (i + 1) / len(chosen))
         frame = frames[c][t]
         amend = window.amender(c, t)
         solution = solve_frame(frame, recipe, channels[c], progress, amend) if frame else None
         return Solved(indices[c][t], frame, solution)
 
-    return parallel_map(solve, range(len(jobs)), threads)
+    return parallel_map(solve, range(len(chosen)), threads)
 
 
 def _distinct(rows: Sequence[Sequence[Frame | None]]) -> dict[int, int]:

@@ -10,11 +10,11 @@ import numpy as np
 
 from .._kernels.threads import parallel_map
 from .._settings import Settings
-from .block_kernel import gather, scatter
-from .blocks import Blocks, starts
+from .aggregation_kernel import gather, scatter
+from .block_dct import Blocks, starts
+from .block_matching import Tracker
 from .stack import Stack
-from .tracking import Tracker
-from .windows import LONGEST
+from .time_windows import LONGEST
 
 _BATCH = 1 << 16  # Values that are filtered together: a few arrays of them stay in cache.
 _ROUND = 4  # Batches for each thread, between two additions to the sums.
@@ -89,11 +89,11 @@ class Sweep:
     ) -> None:
         """``function`` gives the blocks' pixels, and a vote for each of their frames."""
 
-        def said(batch: Batch, clarity: np.ndarray) -> tuple[Batch, np.ndarray, np.ndarray]:
+        def estimate(batch: Batch, clarity: np.ndarray) -> tuple[Batch, np.ndarray, np.ndarray]:
             values, vote = function(batch)
             return batch, values, vote * clarity
 
-        self._run(said, votes, settings)
+        self._run(estimate, votes, settings)
 
     def map(self, function: Callable[[Batch], np.ndarray], settings: Settings) -> np.ndarray:
         """A smooth map from one number for each frame of each block.
@@ -101,25 +101,25 @@ class Sweep:
         The numbers go where the blocks set out, so that no pixel is left without one.
         """
 
-        def said(batch: Batch, clarity: np.ndarray) -> tuple[Batch, np.ndarray, np.ndarray]:
+        def estimate(batch: Batch, clarity: np.ndarray) -> tuple[Batch, np.ndarray, np.ndarray]:
             numbers, length = function(batch).astype(np.float32), self._frames
             home = batch.origins[:, length // 2, None].repeat(length, axis=1)
             values = numbers[..., None].repeat(self.blocks.pixels, axis=3)
             return batch._replace(origins=home), values, np.ones_like(numbers) * (clarity + 1e-3)
 
         votes = Votes.like(self.stack.data)
-        self._run(said, votes, settings)
+        self._run(estimate, votes, settings)
         return votes.mean()
 
     def _run(
         self,
-        said: Callable[[Batch, np.ndarray], tuple[Batch, np.ndarray, np.ndarray]],
+        estimate: Callable[[Batch, np.ndarray], tuple[Batch, np.ndarray, np.ndarray]],
         votes: Votes,
         settings: Settings,
     ) -> None:
         blocks, (channels, frames) = self.blocks, self.stack.data.shape[:2]
         count = max(_BATCH // (channels * self._frames * blocks.pixels), 1)
-        jobs = [
+        batches = [
             (int(first), blocks.corners[at : at + count])
             for first in starts(frames, self._frames)
             for at in range(0, len(blocks.corners), count)
@@ -127,14 +127,14 @@ class Sweep:
         workers, totals = settings.workers, (_flat(votes.sums), _flat(votes.weights))
         done: list[tuple[Batch, np.ndarray, np.ndarray]] = []
 
-        def work(job: tuple[int, np.ndarray]) -> tuple[Batch, np.ndarray, np.ndarray]:
-            first, corners = job
+        def work(start: tuple[int, np.ndarray]) -> tuple[Batch, np.ndarray, np.ndarray]:
+            first, corners = start
             if self._tracker:
                 origins, clarity = self._tracker.follow(corners, slice(first, first + self._frames))
             else:
                 origins = (corners @ blocks.strides)[:, None].repeat(self._frames, axis=1)
                 clarity = np.ones(len(corners), np.float32)
-            return said(Batch(blocks, first, origins), clarity[:, None, None])
+            return estimate(Batch(blocks, first, origins), clarity[:, None, None])
 
         def add(part: int) -> None:
             """Each frame gets its blocks in one order, so the sums do not depend on the threads."""
@@ -142,8 +142,8 @@ class Sweep:
                 where = (first, origins, blocks.lines)
                 scatter(values, vote, blocks.taper, *where, *totals, part, workers)
 
-        for at in range(0, len(jobs), _ROUND * workers):
-            settings.progress(at / len(jobs))
+        for at in range(0, len(batches), _ROUND * workers):
+            settings.progress(at / len(batches))
             done.clear()
-            done += parallel_map(work, jobs[at : at + _ROUND * workers], workers)
+            done += parallel_map(work, batches[at : at + _ROUND * workers], workers)
             parallel_map(add, range(workers), workers)

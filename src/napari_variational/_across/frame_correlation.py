@@ -7,7 +7,7 @@ better by about a decibel.
 import numpy as np
 
 from .._settings import Settings
-from .sweep import Batch, Sweep
+from .aggregation import Batch, Sweep
 
 _LAGS = (1, 2)  # Two dyes or two exposures may take turns.
 # The correlations of unrelated and of related frames, by the number of axes. Chance gives about

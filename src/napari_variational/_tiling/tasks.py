@@ -1,4 +1,4 @@
-"""A job as independent tasks, each of which is read and solved by itself.
+"""A run as independent tasks, each of which is read and solved by itself.
 
 A task is one tile of one frame, or with ``across`` of a window of frames. Results in memory, lazy
 arrays, files and clusters all run the same tasks.
@@ -15,14 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from .._across.windows import Window, windows
+from .._across.time_windows import Window, windows
 from .._kernels.threads import parallel_map
+from .._pipeline.across import Solved, joined_axes, solve_across
 from .._pipeline.layout import SPATIAL, Layout, Source, nothing_valid
 from .._pipeline.recipe import Recipe
 from .._pipeline.run import Collector, residual_of, solve_frame
-from .._pipeline.together import Solved, joined_axes, solve_together
 from .._settings import Settings
-from .pieces import Fader, Piece
+from .crossfade import Fader, Piece
 from .tiles import Box, Tiling, plan_tiles
 
 KINDS = ("image", "residual")
@@ -61,7 +61,7 @@ def _along(length: int, core: int | None, overlap: int) -> Sequence[Window]:
 
 
 @dataclass(frozen=True)
-class Job:
+class TiledRun:
     """Small enough to be sent with every task. A block of the output is one tile of one frame."""
 
     layout: Layout
@@ -77,7 +77,7 @@ class Job:
         settings: Settings,
         chunks: tuple[int, ...] | None = None,
         multiple: int = _MULTIPLE,
-    ) -> Job:
+    ) -> TiledRun:
         return cls(
             source.layout, recipe, plan_tiles(source, recipe, budget, settings, multiple, chunks)
         )
@@ -123,7 +123,7 @@ class Job:
         given = [slice(w.given.start - w.read.start, w.given.stop - w.read.start) for w in task]
         first = task[layout.axes.index("C")].read.start if "C" in layout.axes else 0
         if self.joined:
-            solved = solve_together(part, self.recipe, first, given, settings)
+            solved = solve_across(part, self.recipe, first, given, settings)
         else:
             index = next(layout.indices(0))
             frame = part.frame(index)
@@ -149,17 +149,17 @@ class Job:
         """Solve the tasks on this machine, and give each block once it is whole."""
         tiling, fader = self.tiling, Fader()
         is_small = tiling.largest < _SMALL_FRAME and tiling.core == tiling.shape
-        together = settings.workers if is_small and len(tasks) > 1 and not self.joined else 1
-        each = replace(settings, workers=1 if together > 1 else settings.workers)
+        threads = settings.workers if is_small and len(tasks) > 1 and not self.joined else 1
+        each = replace(settings, workers=1 if threads > 1 else settings.workers)
 
         def solve(i: int) -> list[Piece]:
             progress = each.part(i / len(tasks), (i + 1) / len(tasks))
             return self.solve(tasks[i], part_of(source, read_by(tasks[i])), progress)
 
-        batch = 1 if together == 1 else 4 * together
+        batch = 1 if threads == 1 else 4 * threads
         for first in range(0, len(tasks), batch):
             numbers = range(first, min(first + batch, len(tasks)))
-            for pieces in parallel_map(solve, numbers, together):
+            for pieces in parallel_map(solve, numbers, threads):
                 while pieces:
                     yield from fader.add(pieces.pop(0))
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import ndimage
 
 from .._kernels.lanes import WIDTH
-from .blocks import Blocks
+from .block_dct import Blocks
+from .block_matching_kernel import follow
 from .stack import Stack
-from .tracking_kernel import follow
 
 _FARTHEST = {1: 24, 2: 24, 3: 8}  # Pixels that a block may stray, by the number of axes.
 # The share of the mismatch that a course must save. Noise offers some, and more in a volume, where

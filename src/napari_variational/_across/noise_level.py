@@ -7,8 +7,8 @@ that is a tenth stronger than expected has components of its own, and would be k
 import numpy as np
 
 from .._settings import Settings
-from .matrices import eigenvectors, gram, product
-from .sweep import Batch, Sweep
+from .aggregation import Batch, Sweep
+from .linear_algebra import eigenvectors, gram, product
 
 _COARSE = 0.25  # Of Nyquist. Below this the specimen is found, and above it the noise is read.
 _AUDIBLE = 0.1  # A band with less of the noise than this says little about its strength.
