@@ -121,7 +121,7 @@ class Field:
 
     def in_components(self, samples: np.ndarray) -> np.ndarray:
         """Changes of the colour samples as changes of the components."""
-        return colours.mixed(self._axes, samples)
+        return colours.mixed(self.axes, samples)
 
     def in_samples(self, values: np.ndarray, squared: bool = False) -> np.ndarray:
         """Changes of the components as changes of the colour samples; or variances."""
