@@ -12,7 +12,7 @@ def preview(images):
     import napari
     from qtpy.QtWidgets import QApplication
 
-    from napari_variational._widgets import tasks
+    from napari_variational._widgets.qt import background
 
     def wait(is_done):
         while not is_done():
@@ -44,7 +44,7 @@ def preview(images):
             widget.run.native.click()
             wait(lambda: (widget._runner.fraction or 0) > 0.3 or widget.run.enabled)
             widget.cancel.native.click()
-            stopping = seconds(lambda: [task.join() for task in list(tasks._started)])
+            stopping = seconds(lambda: [task.join() for task in list(background._started)])
             running = f"{stopping:.2f} s"
         viewer.close()
         return title, name, f"{delay:.2f} Y", running

@@ -25,7 +25,7 @@ from ._selection.choose import WeightCurve
 from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ._widgets.layers import add_denoised
+    from ._widgets.scripting import add_denoised
 
 __all__ = [
     "CEP2",
@@ -68,7 +68,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "add_denoised":  # On demand, because it imports napari.
-        from ._widgets.layers import add_denoised
+        from ._widgets.scripting import add_denoised
 
         return add_denoised
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -6,67 +6,85 @@ contributions:
   commands:
     - id: napari-variational.denoise
       title: Denoise
-      python_name: napari_variational._widgets.denoise:DenoiseWidget
+      python_name: napari_variational._widgets.docks.denoise:DenoiseWidget
     - id: napari-variational.noise
       title: Estimate noise
-      python_name: napari_variational._widgets.noise:NoiseWidget
+      python_name: napari_variational._widgets.docks.estimate_noise:NoiseWidget
     - id: napari-variational.weight
       title: Choose weight
-      python_name: napari_variational._widgets.weight:WeightWidget
+      python_name: napari_variational._widgets.docks.choose_weight:WeightWidget
     - id: napari-variational.compare
       title: Compare
-      python_name: napari_variational._widgets.compare:CompareWidget
+      python_name: napari_variational._widgets.docks.compare:CompareWidget
     - id: napari-variational.batch
       title: Denoise folder
-      python_name: napari_variational._widgets.batch:BatchWidget
+      python_name: napari_variational._widgets.docks.denoise_folder:BatchWidget
     - id: napari-variational.hybrid
       title: Hybrid
-      python_name: napari_variational._widgets.model:HybridWidget
+      python_name: napari_variational._widgets.docks.model:HybridWidget
     - id: napari-variational.tv
       title: Total variation
-      python_name: napari_variational._widgets.model:TVWidget
+      python_name: napari_variational._widgets.docks.model:TVWidget
     - id: napari-variational.l1_tv
       title: L1 total variation
-      python_name: napari_variational._widgets.model:L1TVWidget
+      python_name: napari_variational._widgets.docks.model:L1TVWidget
     - id: napari-variational.tv_hilbert
       title: TV-Hilbert
-      python_name: napari_variational._widgets.model:TVHilbertWidget
+      python_name: napari_variational._widgets.docks.model:TVHilbertWidget
     - id: napari-variational.bregman_tv
       title: Iterative regularisation
-      python_name: napari_variational._widgets.model:BregmanTVWidget
+      python_name: napari_variational._widgets.docks.model:BregmanTVWidget
     - id: napari-variational.tv_packets
       title: TV with wavelet packets
-      python_name: napari_variational._widgets.model:TVPacketsWidget
+      python_name: napari_variational._widgets.docks.model:TVPacketsWidget
     - id: napari-variational.high_order
       title: High-order TV
-      python_name: napari_variational._widgets.model:HighOrderTVWidget
+      python_name: napari_variational._widgets.docks.model:HighOrderTVWidget
     - id: napari-variational.laplace
       title: Total Laplace
-      python_name: napari_variational._widgets.model:TotalLaplaceWidget
+      python_name: napari_variational._widgets.docks.model:TotalLaplaceWidget
     - id: napari-variational.hessian
       title: Bounded Hessian
-      python_name: napari_variational._widgets.model:BoundedHessianWidget
+      python_name: napari_variational._widgets.docks.model:BoundedHessianWidget
     - id: napari-variational.tv_laplace
       title: TV-Laplace
-      python_name: napari_variational._widgets.model:TVLaplaceWidget
+      python_name: napari_variational._widgets.docks.model:TVLaplaceWidget
     - id: napari-variational.tv_hessian
       title: TV-Hessian
-      python_name: napari_variational._widgets.model:TVHessianWidget
+      python_name: napari_variational._widgets.docks.model:TVHessianWidget
     - id: napari-variational.tgv
       title: Total generalised variation
-      python_name: napari_variational._widgets.model:TGVWidget
+      python_name: napari_variational._widgets.docks.model:TGVWidget
     - id: napari-variational.infconv
       title: Infimal convolution
-      python_name: napari_variational._widgets.model:InfConvWidget
+      python_name: napari_variational._widgets.docks.model:InfConvWidget
     - id: napari-variational.cep2
       title: CEP2-L²
-      python_name: napari_variational._widgets.model:CEP2Widget
+      python_name: napari_variational._widgets.docks.model:CEP2Widget
     - id: napari-variational.curvature
       title: Total curvature
-      python_name: napari_variational._widgets.model:TotalCurvatureWidget
+      python_name: napari_variational._widgets.docks.model:TotalCurvatureWidget
     - id: napari-variational.destripe
       title: Destripe
-      python_name: napari_variational._widgets.model:DestripeWidget
+      python_name: napari_variational._widgets.docks.model:DestripeWidget
+    - id: napari-variational.read
+      title: Read with calibration
+      python_name: napari_variational._widgets.files.reader:get_reader
+    - id: napari-variational.write_ome_tiff
+      title: Write OME-TIFF
+      python_name: napari_variational._widgets.files.writer:write_ome_tiff
+    - id: napari-variational.write_ome_zarr
+      title: Write OME-Zarr
+      python_name: napari_variational._widgets.files.writer:write_ome_zarr
+    - id: napari-variational.write_nifti
+      title: Write NIfTI
+      python_name: napari_variational._widgets.files.writer:write_nifti
+    - id: napari-variational.open_files
+      title: Open with calibration…
+      python_name: napari_variational._widgets.files.dialogs:open_files
+    - id: napari-variational.open_folder
+      title: Open folder with calibration…
+      python_name: napari_variational._widgets.files.dialogs:open_folder
     - id: napari-variational.sample_cells
       title: Cells (shot noise)
       python_name: napari_variational._samples:cells_layer
@@ -82,6 +100,30 @@ contributions:
     - id: napari-variational.sample_salted
       title: Cameraman (salt and pepper)
       python_name: napari_variational._samples:salted_layer
+  readers:
+    # Not plain TIFF, PNG or JPEG: napari would ask which reader to use for each of them.
+    - command: napari-variational.read
+      accepts_directories: true
+      filename_patterns: [
+        "*.ome.tif", "*.ome.tiff", "*.ome.btf", "*.ome.tf2", "*.ome.tf8", "*.companion.ome",
+        "*.zarr", "*.lsm", "*.stk", "*.czi", "*.nd2", "*.lif",
+        "*.nii", "*.nii.gz", "*.hdr", "*.img", "*.hdr.gz", "*.img.gz", "*.dcm", "*.dicom", "*.ima",
+        "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.mrc.gz", "*.map.gz",
+        "*.nrrd", "*.nhdr", "*.h5", "*.hdf5", "*.hdf", "*.he5",
+      ]
+  writers:
+    - command: napari-variational.write_ome_tiff
+      display_name: OME-TIFF
+      layer_types: ["image+"]
+      filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-variational.write_ome_zarr
+      display_name: OME-Zarr
+      layer_types: ["image+"]
+      filename_extensions: [".ome.zarr", ".zarr"]
+    - command: napari-variational.write_nifti
+      display_name: NIfTI
+      layer_types: ["image+"]
+      filename_extensions: [".nii.gz", ".nii"]
   widgets:
     - {command: napari-variational.denoise, display_name: Denoise}
     - {command: napari-variational.noise, display_name: Estimate noise}
@@ -115,6 +157,9 @@ contributions:
     - {id: variational_smooth, label: "Denoise: smooth shading"}
     - {id: variational_texture, label: "Denoise: texture and stripes"}
   menus:
+    napari/file/io_utilities:
+      - command: napari-variational.open_files
+      - command: napari-variational.open_folder
     napari/layers/filter:
       - command: napari-variational.denoise
       - command: napari-variational.noise

@@ -1,41 +1,131 @@
 import pytest
+from napari.components import ViewerModel
 from napari.utils import notifications
+from npe2 import PluginManager
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QCheckBox, QFileDialog
+
+PLUGIN = "napari-variational"
 
 
 class Session:
-    """A real viewer, whose widgets come through the manifest."""
+    """A viewer and its widgets, which come through the manifest."""
 
-    def __init__(self, viewer, qtbot):
-        self.viewer, self.qtbot, self.errors = viewer, qtbot, []
+    def __init__(self, viewer, qtbot, monkeypatch):
+        self.viewer, self.qtbot, self._monkeypatch = viewer, qtbot, monkeypatch
+        self.errors, self.notes, self.widgets = [], [], []
+        monkeypatch.setattr(notifications, "show_error", self.errors.append)
+        for name in ("show_info", "show_warning"):
+            monkeypatch.setattr(notifications, name, self.notes.append)
 
     def open(self, title="Denoise"):
-        self.dock, self.widget = self.viewer.window.add_plugin_dock_widget(
-            "napari-variational", title
-        )
-        return self.widget
+        manager = PluginManager.instance()
+        manager.discover()
+        offered = manager.get_manifest(PLUGIN).contributions.widgets
+        kind = next(it for it in offered if it.display_name == title).get_callable()
+        self.widgets.append(kind(self.viewer))
+        self.qtbot.addWidget(self.widgets[-1].native)
+        return self.widgets[-1]
 
     def is_idle(self):
-        return all(runner.fraction is None for runner in self.widget._runners)
+        return all(runner.fraction is None for it in self.widgets for runner in it._runners)
 
     def settle(self):
-        self.qtbot.wait(150)
-        self.qtbot.waitUntil(self.is_idle, timeout=120_000)
+        self.qtbot.wait(20)
+        for widget in self.widgets:
+            if hasattr(widget, "_preview"):
+                widget._preview.update()
+        self.qtbot.waitUntil(self.is_idle, timeout=180_000)
 
     def press(self, button):
         button.native.click()
         self.settle()
 
+    def answer_dialogs(self, path, kind=""):
+        """As if the user picked that path in whichever file dialog opens next."""
+        answers = {
+            "getSaveFileName": (str(path), kind),
+            "getOpenFileName": (str(path), kind),
+            "getOpenFileNames": ([str(path)], kind),
+            "getExistingDirectory": str(path),
+        }
+        for name, answer in answers.items():
+            self._monkeypatch.setattr(QFileDialog, name, lambda *_, answer=answer: answer)
+
     @property
     def names(self):
         return [layer.name for layer in self.viewer.layers]
 
+    @property
+    def visible(self):
+        return [layer.name for layer in self.viewer.layers if layer.visible]
+
+
+class WindowSession(Session):
+    """With a laptop's window, to which the mouse and the keys go as they would from a person."""
+
+    def __init__(self, viewer, qtbot, monkeypatch):
+        super().__init__(viewer, qtbot, monkeypatch)
+        self.window.resize(1366, 768)
+
+    @property
+    def window(self):
+        return self.viewer.window._qt_window
+
+    def open(self, title="Denoise"):
+        self.dock, widget = self.viewer.window.add_plugin_dock_widget(PLUGIN, title)
+        self.widgets.append(widget)
+        self.settle()
+        return widget
+
+    def close(self, widget):
+        self.viewer.window.remove_dock_widget(widget.native)
+        self.widgets = [it for it in self.widgets if it is not widget]
+
+    def is_in_sight(self, control):
+        native = control.native
+        return native.isVisible() and native.visibleRegion().boundingRect() == native.rect()
+
+    def click(self, control):
+        """Scroll to it, and click on the window where it then lies."""
+        native = control.native
+        for widget in self.widgets:
+            if widget._scroller.isAncestorOf(native):
+                widget._scroller.ensureWidgetVisible(native)
+        assert self.is_in_sight(control)
+        assert native.isEnabled()
+        across = 8 if isinstance(native, QCheckBox) else native.width() // 2
+        place = native.mapTo(self.window, QPoint(across, native.height() // 2))
+        QTest.mouseClick(self.window.windowHandle(), Qt.MouseButton.LeftButton, pos=place)
+        self.settle()
+
+    def key(self, key, modifier=Qt.KeyboardModifier.NoModifier):
+        QTest.keyClick(self.window.focusWidget() or self.window, key, modifier)
+        self.settle()
+
+    def type(self, control, text):
+        self.click(control)
+        self.key(Qt.Key.Key_A, Qt.KeyboardModifier.ControlModifier)
+        QTest.keyClicks(self.window.focusWidget(), text)
+        self.settle()
+
+
+def _until_closed(session):
+    yield session
+    for widget in session.widgets:
+        widget._closed()
+    errors = session.errors
+    vars(session).clear()  # napari checks that nothing keeps its window alive.
+    assert errors == []
+
 
 @pytest.fixture
-def session(make_napari_viewer, qtbot, monkeypatch):
-    its = Session(make_napari_viewer(show=True), qtbot)
-    monkeypatch.setattr(notifications, "show_error", its.errors.append)
-    for name in ("show_info", "show_warning"):
-        monkeypatch.setattr(notifications, name, lambda message: None)
-    yield its
-    if hasattr(its, "widget"):
-        its.widget._closed()
+def session(qtbot, monkeypatch):
+    """Without a window, which takes longer to make than most tests take."""
+    yield from _until_closed(Session(ViewerModel(), qtbot, monkeypatch))
+
+
+@pytest.fixture
+def window(make_napari_viewer, qtbot, monkeypatch):
+    yield from _until_closed(WindowSession(make_napari_viewer(show=True), qtbot, monkeypatch))

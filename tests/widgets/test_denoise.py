@@ -6,11 +6,11 @@ import pytest
 import tifffile
 from napari.components import ViewerModel
 from numba.core.compiler_lock import global_compiler_lock
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtWidgets import QApplication
 from scenes import noisy, photons, rms, scene
 
 import napari_variational as nv
-from napari_variational._widgets import tasks
+from napari_variational._widgets.qt import background
 
 IMAGE = noisy(scene((96, 120)))
 PLACE = {
@@ -46,9 +46,8 @@ def test_run_adds_a_result_and_a_residual_on_top_of_the_source(session):
         volume, name="a", colormap="green", gamma=0.7, contrast_limits=(90, 300), **PLACE
     )
     widget = session.open()
-    for _ in range(2):
-        session.press(widget.run)
-    assert session.names == ["a", "a residual", "a denoised", "a residual [1]", "a denoised [1]"]
+    session.press(widget.run)
+    assert session.names == ["a", "a residual (hybrid ×1)", "a denoised (hybrid ×1)"]
     _, residual, result = session.viewer.layers[:3]
     spacing = result.metadata["recipe"].spacing
     assert spacing == pytest.approx((4, 1, 1), rel=0.2)  # The affine shears the plane a little.
@@ -71,6 +70,7 @@ def test_too_much_strength_is_reported_as_structure(session):
     widget.strength.value = 4
     session.press(widget.run)
     assert "holds structure" in widget.status.value
+    assert "Lower the strength" in widget.status.value
 
 
 def test_the_preview_follows_view_slice_and_slider_in_one_layer(session):
@@ -88,13 +88,14 @@ def test_the_preview_follows_view_slice_and_slider_in_one_layer(session):
         assert list(viewer.layers) == [source, preview]
         assert start_of(preview, source)[0] == plane
         assert preview.data.size < volume[0].size
-        whole = nv.denoise(volume, spacing=widget._chosen().layout.spacing, strength=strength).image
+        whole = nv.denoise(volume, spacing=widget._inputs().layout.spacing, strength=strength).image
         assert rms(preview.data - under(preview, source, whole)) < 0.05 * 20
     widget.preview.value = False
     assert session.names == ["a"]
 
 
-def test_the_preview_covers_the_view_when_layers_mix_units(session):
+def test_the_preview_covers_the_view_when_layers_mix_units(window):
+    session = window
     viewer = session.viewer
     viewer.add_image(np.zeros((6, 10, 10)), scale=(500,) * 3, units=("nm",) * 3)
     source = viewer.add_image(
@@ -149,7 +150,8 @@ def test_a_multiscale_dask_layer_is_read_sparingly_and_at_full_resolution(sessio
 
 
 @pytest.mark.parametrize("how", ["cancel", "delete", "close", "remove"])
-def test_a_long_run_stops_and_leaves_no_layer(session, how):
+def test_a_long_run_stops_and_leaves_no_layer(request, how):
+    session = request.getfixturevalue("window" if how in ("close", "remove") else "session")
     session.viewer.add_image(noisy(scene((600, 600))), name="a")
     widget = session.open("Total variation")
     widget.weight.value, widget.tol.value = 500, "1e-9"
@@ -160,12 +162,12 @@ def test_a_long_run_stops_and_leaves_no_layer(session, how):
     (task,) = [
         thread
         for thread in threading.enumerate()
-        if isinstance(thread, tasks._Task) and not thread.is_cancelled
+        if isinstance(thread, background._Task) and not thread.is_cancelled
     ]
     {
         "cancel": widget.cancel.native.click,
         "delete": session.viewer.layers.clear,
-        "close": session.dock.close,
+        "close": lambda: session.dock.close(),
         "remove": lambda: session.viewer.window.remove_dock_widget(session.dock),
     }[how]()
     assert widget.run.enabled
@@ -200,7 +202,7 @@ def test_errors_are_notifications_and_the_controls_recover(session, monkeypatch)
     widget.axes.value = "YX"
     with monkeypatch.context() as patch:
         patch.setattr(
-            type(widget), "_denoise", lambda *_: (_ for _ in ()).throw(RuntimeError("boom"))
+            widget._estimates, "recipe", lambda *_: (_ for _ in ()).throw(RuntimeError("boom"))
         )
         session.press(widget.run)
     assert len(session.errors) == 4
@@ -208,6 +210,7 @@ def test_errors_are_notifications_and_the_controls_recover(session, monkeypatch)
         session.errors, ("no image", "no valid pixel", "has 2 axes", "boom"), strict=True
     ):
         assert words in error
+    session.errors.clear()
     layer.data = np.zeros((40, 40))
     session.press(widget.run)
     assert "No noise was found" in widget.status.value
@@ -296,19 +299,18 @@ def test_several_selected_layers_run_at_once(session):
     session.viewer.layers.selection = layers
     widget.selected.value, widget.residual.value = True, False
     session.press(widget.run)
-    assert session.names == ["a", "b", "a denoised", "b denoised"]
-    np.testing.assert_array_equal(session.viewer.layers["a denoised"].data, nv.denoise(IMAGE).image)
+    assert session.names == ["a", "b", "a denoised (hybrid ×1)", "b denoised (hybrid ×1)"]
+    np.testing.assert_array_equal(session.viewer.layers[2].data, nv.denoise(IMAGE).image)
 
 
-def test_a_recipe_is_saved_loaded_and_copied_as_python(session, tmp_path, monkeypatch):
-    for dialog in ("getSaveFileName", "getOpenFileName"):
-        monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(tmp_path / "r.json"), ""))
+def test_a_recipe_is_saved_loaded_and_copied_as_python(session, tmp_path):
+    session.answer_dialogs(tmp_path / "r.json")
     session.viewer.add_image(IMAGE, name="a")
     widget = session.open()
     widget.strength.value = 2
     for button in (widget.run, widget.save_recipe, widget.copy_python, widget.load_recipe):
         session.press(button)
-    first = session.viewer.layers["a denoised"]
+    first = session.viewer.layers["a denoised (hybrid ×2)"]
     script = {"viewer": session.viewer}
     exec(QApplication.clipboard().text(), script)
     np.testing.assert_array_equal(script["result"].image, first.data)

@@ -3,6 +3,15 @@ import pytest
 import tifffile
 from matplotlib.backend_bases import MouseEvent
 from npe2 import PluginManifest
+from qtpy.QtWidgets import (
+    QAbstractButton,
+    QAbstractSlider,
+    QAbstractSpinBox,
+    QComboBox,
+    QLineEdit,
+    QTableView,
+    QWidget,
+)
 from scenes import noisy, photograph, photons, psnr, rms, scene
 
 import napari_variational as nv
@@ -25,9 +34,10 @@ def test_the_manifest_offers_every_model_in_a_submenu():
 
 
 def test_the_samples_open(session):
-    for sample in PluginManifest.from_distribution("napari-variational").contributions.sample_data:
+    samples = PluginManifest.from_distribution("napari-variational").contributions.sample_data
+    for sample in samples:
         session.viewer.open_sample("napari-variational", sample.key)
-    assert len(session.names) == 4
+    assert len(session.names) == len(samples) >= 4
     assert list(session.viewer.layers["cell stack"].scale) == [0.5, 0.25, 0.25]
 
 
@@ -128,12 +138,7 @@ def test_compare_scores_the_models_and_applies_the_one_picked(session):
     assert np.float64(widget.table["error"]) == pytest.approx(
         [rms(r - clean) for r in results], rel=0.2
     )
-    assert [axes.get_title() for axes in widget.plot.figure.axes] == [
-        "input",
-        "hybrid",
-        "tv",
-        "along the line",
-    ]
+    assert widget.pictures.captions == ["Input", "Hybrid", "Total variation"]
     widget.table.native.selectRow(1)
     session.press(widget.run)
     np.testing.assert_array_equal(session.viewer.layers[-1].data, results[1])
@@ -147,6 +152,73 @@ def test_a_batch_starts_from_napari(session, tmp_path):
     widget.input.value, widget.output.value = tmp_path / "raw", tmp_path / "clean"
     session.press(widget.run)
     assert widget.status.value == "1 done, 1 failed."
+    assert widget.table.data.to_list() == [["a.tif", "done"], ["b.png", "failed"]]
+    assert widget.log.value.startswith("failed: b.png")
     np.testing.assert_array_equal(
         tifffile.imread(tmp_path / "clean" / "a.tif"), nv.denoise(IMAGE).image
     )
+    widget.strength.value = 2
+    session.press(widget.run)
+    assert "replace existing results" in widget.log.value
+    assert "--" not in widget.log.value
+
+
+def test_the_noise_map_becomes_a_layer_and_the_plot_shows_the_law(session):
+    image = photons(scene((128, 128)) / 4, 4)
+    source = session.viewer.add_image(image, name="a", scale=(2, 2), translate=(5, 0))
+    widget = session.open("Estimate noise")
+    session.press(widget.noise_map)
+    added = session.viewer.layers["a noise σ"]
+    np.testing.assert_array_equal(added.data, nv.noise_map(image))
+    np.testing.assert_array_equal(added.extent.world, source.extent.world)
+    assert widget.layer.value is source
+    intensity, variance = widget.plot.figure.axes[0].lines[0].get_data()
+    np.testing.assert_allclose(variance, 4 * intensity, rtol=0.2)
+
+
+def test_an_angle_may_be_negative(session):
+    session.viewer.add_image(IMAGE)
+    widget = session.open("Destripe")
+    widget.angle.value = -30
+    session.press(widget.run)
+    np.testing.assert_array_equal(
+        session.viewer.layers[-1].data, nv.denoise(IMAGE, nv.Destripe(angle=-30)).image
+    )
+
+
+def test_no_plot_shows_a_negative_error(session):
+    session.viewer.add_image(noisy(np.zeros((64, 64))))
+    widget = session.open("Choose weight")
+    session.press(widget.search)
+    (axes,) = widget.plot.figure.axes
+    assert min(axes.get_ylim()[0], *axes.lines[0].get_ydata()) >= 0
+
+
+def controls_of(widget):
+    kinds = (QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox, QLineEdit, QTableView)
+    return [
+        native
+        for native in widget.native.findChildren(QWidget)
+        if isinstance(native, kinds) and hasattr(native, "_magic_widget")
+    ]
+
+
+def test_every_widget_fits_a_laptop_and_explains_its_controls(window):
+    window.viewer.add_image(
+        noisy(scene((4, 32, 32))), name="a long name " * 9, scale=(0.2999, 0.06512, 0.06512)
+    )
+    size = window.window.size()
+    for offered in PluginManifest.from_distribution("napari-variational").contributions.widgets:
+        widget = window.open(offered.display_name)
+        for heading in widget.native.findChildren(QAbstractButton):
+            if heading.text().startswith("▸"):
+                heading.click()
+        window.settle()
+        assert window.window.size() == size, offered.display_name
+        assert window.is_in_sight(widget.run), offered.display_name
+        assert widget._form.native.width() <= widget._scroller.viewport().width()
+        assert [it for it in controls_of(widget) if not it.toolTip()] == []
+        if hasattr(widget, "spacing"):
+            box = widget.spacing.native
+            assert box.fontMetrics().horizontalAdvance(box.text()) < box.width() - 8
+        window.close(widget)

@@ -6,22 +6,21 @@ one is reported to nobody.
 
 import atexit
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 from weakref import WeakSet
 
-from qtpy.QtCore import QObject, Qt, Signal
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
-from .._batch.run import Cancelled
-from .._pipeline.plan import Progress
+from ..._batch.run import Cancelled
+from ..._pipeline.plan import Progress
 
 Work = Callable[[Progress], Any]
+Then = Callable[[Any], Iterator[None] | None]
 
 
 class _Task(threading.Thread):
-    def __init__(
-        self, work: Work, then: Callable[[Any], None], report: Callable[["_Task"], None]
-    ) -> None:
+    def __init__(self, work: Work, then: Then, report: Callable[["_Task"], None]) -> None:
         super().__init__(daemon=True)
         self._work, self.then, self._report = work, then, report
         self.fraction, self.is_cancelled = 0.0, False
@@ -67,15 +66,27 @@ class Runner(QObject):
         super().__init__()
         self._on_change, self._on_error = on_change, on_error
         self._task: _Task | None = None
+        self._steps: Iterator[None] | None = None
         self._ended.connect(self._finish, Qt.ConnectionType.QueuedConnection)
+        self._stepper = QTimer(self)
+        self._stepper.setSingleShot(True)
+        self._stepper.timeout.connect(self._step)
 
     @property
     def fraction(self) -> float | None:
         """How much is done, or None when idle."""
         return self._task.fraction if self._task else None
 
-    def start(self, work: Work, then: Callable[[Any], None]) -> None:
-        """Call ``work(progress)`` in the background, and ``then(value)`` on this thread."""
+    @property
+    def is_delivering(self) -> bool:
+        """Whether the work is done, and its ``then`` has steps left."""
+        return self._steps is not None
+
+    def start(self, work: Work, then: Then) -> None:
+        """Call ``work(progress)`` in the background, and ``then(value)`` on this thread.
+
+        If ``then`` is a generator, the window gets a turn at each ``yield``.
+        """
         self.cancel()
         self._task = _Task(work, then, self._ended.emit)
         _started.add(self._task)
@@ -84,18 +95,34 @@ class Runner(QObject):
 
     def cancel(self) -> None:
         if self._task:
-            self._task.is_cancelled, self._task = True, None
+            self._task.is_cancelled, self._task, self._steps = True, None, None
             self._on_change()
 
     def _finish(self, task: _Task) -> None:
         if task is not self._task:
             return
-        self._task, value, task.value = None, task.value, None
-        try:
+        value, task.value = task.value, None
+
+        def steps() -> Iterator[None]:
             if task.error:
                 raise task.error
-            task.then(value)
-        except Exception as error:
+            yield from task.then(value) or ()
+
+        self._steps = steps()
+        self._step()
+
+    def _step(self) -> None:
+        steps, error = self._steps, None
+        if steps is None:
+            return
+        try:
+            for _ in steps:
+                self._stepper.start(1)
+                return
+        except Exception as raised:
+            error = raised
+        if self._steps is steps:  # Else the last step has started another task.
+            self._task = self._steps = None
+        if error:
             self._on_error(error)
-        finally:
-            self._on_change()
+        self._on_change()

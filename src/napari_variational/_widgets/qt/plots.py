@@ -20,16 +20,21 @@ class Plot(Container):
         self.margins = (0, 0, 0, 0)
         self.figure = Figure(figsize=(3.2, height / 100), layout="constrained")
         self.canvas = FigureCanvasQTAgg(self.figure)
-        self.canvas.setMinimumSize(220, height)
+        self.canvas.setMinimumWidth(220)
+        self.canvas.setFixedHeight(height)
         self.native.layout().addWidget(self.canvas)
         self._viewer = viewer
-        self._paint: Callable[[Figure], None] = lambda figure: None
         viewer.events.theme.connect(self._repaint)
-        self._repaint()
+        self.clear()
+
+    def clear(self) -> None:
+        self.draw(lambda figure: None)
+        self.native.setHidden(True)
 
     def draw(self, paint: Callable[[Figure], None]) -> None:
         """Show what ``paint`` draws, now and again whenever the theme changes."""
         self._paint = paint
+        self.native.setHidden(False)
         self._repaint()
 
     def _repaint(self) -> None:

@@ -4,11 +4,22 @@ from collections.abc import Sequence
 from math import log2
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container, Label, LineEdit, PushButton, Slider, Table, Widget
+from magicgui.widgets import (
+    CheckBox,
+    ComboBox,
+    Container,
+    Label,
+    LineEdit,
+    PushButton,
+    Slider,
+    Table,
+    Widget,
+)
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHeaderView, QLabel, QSizePolicy, QStyledItemDelegate
+from qtpy.QtWidgets import QComboBox, QHeaderView, QLabel, QSizePolicy, QStyledItemDelegate
 
-from .. import _checks
+from ... import _checks
+from ..._noise.description import KINDS
 
 
 def group(
@@ -22,6 +33,11 @@ def group(
         **options,
     )
     box.margins = (0, 0, 0, 0)
+    for widget in widgets:
+        if isinstance(widget, ComboBox):  # Else the longest layer name would widen the dock.
+            policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            widget.native.setSizeAdjustPolicy(policy)
+            widget.native.setMinimumContentsLength(6)
     box.native.layout().setSpacing(4)
     if labels:  # Start the controls in one column, as a form does.
         names = box.native.findChildren(QLabel)
@@ -48,9 +64,10 @@ def text(value: str = "") -> Label:
     return label
 
 
-def folded(title: str, widgets: Sequence[Widget]) -> Container:
+def folded(title: str, widgets: Sequence[Widget], labels: bool = True) -> Container:
     """A heading that shows and hides a form."""
-    body, heading = group(widgets, labels=True), PushButton(text=f"▸ {title}")
+    body, heading = group(widgets, labels=labels), PushButton(text=f"▸ {title}")
+    heading.tooltip = "Show or hide these controls."
     heading.native.setStyleSheet("text-align: left; background: transparent; padding-left: 0")
     body.native.setHidden(True)
 
@@ -61,6 +78,72 @@ def folded(title: str, widgets: Sequence[Widget]) -> Container:
         heading.text = f"{'▾' if opening else '▸'} {title}"
 
     return group([heading, body], name=title.lower().replace(" ", "_"))
+
+
+def set_shown(widget: Widget, is_shown: bool) -> None:
+    """Show or hide a control, together with its label if it is in a form."""
+    row = widget._labeled_widget() or widget
+    row.native.setHidden(not is_shown)
+
+
+def noise_choice() -> ComboBox:
+    names = {"poisson-gaussian": "shot (Poisson-Gaussian)", "rician": "Rician (MRI)"}
+    names |= {"gaussian": "Gaussian", "speckle": "speckle (OCT, ultrasound)"}
+    return ComboBox(
+        name="noise",
+        label="Noise",
+        choices=[(names.get(kind, kind), kind) for kind in ("auto", *KINDS)],
+        tooltip="The kind of noise. auto finds out, and takes DICOM MR magnitudes as Rician.\n"
+        "With a typed weight, the data is smoothed as it is unless a kind is chosen here.",
+    )
+
+
+def type_choice() -> ComboBox:
+    integers = [(name, name) for name in ("uint8", "uint16", "int16")]
+    return ComboBox(
+        name="dtype",
+        label="Output type",
+        choices=[("floating point", ""), ("as the input", "same"), *integers, ("float32",) * 2],
+        tooltip="The type of the result and its file. Values are never rescaled:\n"
+        "for an integer type they are rounded, and clipped to its range.",
+    )
+
+
+class Across(Container):
+    """Which images help each other. Its value is "T", "C", "TC" or empty."""
+
+    def __init__(self) -> None:
+        self._boxes = {
+            "T": CheckBox(
+                name="time",
+                text="use neighbouring time points",
+                tooltip="Removes much more noise from a time-lapse, and keeps brief events.\n"
+                "The frames' noise becomes dependent, so not for fluctuation analysis.",
+            ),
+            "C": CheckBox(
+                name="channels",
+                text="use the other channels",
+                tooltip="Removes more noise where channels share their shapes, as in a spectrum.",
+            ),
+        }
+        super().__init__(widgets=list(self._boxes.values()), labels=False, name="across")
+        self.margins = (0, 0, 0, 0)
+        self._offered = "TC"
+
+    def offer(self, letters: str) -> None:
+        self._offered = letters
+        for letter, box in self._boxes.items():
+            box.native.setHidden(letter not in letters)
+        self.native.setHidden(not letters)
+
+    @property
+    def value(self) -> str:
+        return "".join(a for a, box in self._boxes.items() if box.value and a in self._offered)
+
+    @value.setter
+    def value(self, letters: str | None) -> None:
+        for letter, box in self._boxes.items():
+            box.value = letter in (letters or "")
 
 
 def typed_number(name: str, typed: str) -> float:
@@ -87,6 +170,7 @@ class Strength(Container):
             labels=False,
             name="strength",
             label="Strength",
+            tooltip=tip,
         )
         self.margins = (0, 0, 0, 0)
         self._slider.changed.connect(self._show)
@@ -106,12 +190,13 @@ class Strength(Container):
 class WeightBox(Container):
     """A weight of any size, with a switch to have it chosen. None stands for automatic."""
 
-    def __init__(self, name: str, tooltip: str) -> None:
+    def __init__(self, name: str, tooltip: str, least: float = 0) -> None:
+        self._least = least
         self.entry = LineEdit(tooltip=tooltip)
         self.entry.native.setReadOnly(True)
         self.entry.native.setPlaceholderText("not chosen yet")
         self.auto = CheckBox(
-            value=True, text="auto", tooltip="Choose it from the noise, and show the choice."
+            value=True, text="auto", tooltip="Find it from the image, and show what was found."
         )
         label = name.replace("_", " ").capitalize()
         super().__init__(
@@ -120,6 +205,7 @@ class WeightBox(Container):
             labels=False,
             name=name,
             label=label,
+            tooltip=tooltip,
         )
         self.margins = (0, 0, 0, 0)
         self.auto.changed.connect(self._switch)
@@ -132,19 +218,19 @@ class WeightBox(Container):
         return (
             None
             if self.auto.value
-            else _checks.number(self.label, typed_number(self.label, self.entry.value), 0)
+            else _checks.number(self.label, typed_number(self.label, self.entry.value), self._least)
         )
 
     @value.setter
     def value(self, weight: float | None) -> None:
+        self.auto.value = weight is None  # First, or the entry would be taken for an old choice.
         if weight is not None:
             self.entry.value = f"{weight:.12g}"
-        self.auto.value = weight is None
 
-    def show_choice(self, weight: float) -> None:
+    def show_choice(self, weight: float | None) -> None:
         if self.auto.value:
             with self.entry.changed.blocked():
-                self.entry.value = f"{weight:.4g}"
+                self.entry.value = "" if weight is None else f"{weight:.4g}"
 
 
 def fill(table: Table, columns: dict[str, dict[str, str]]) -> None:

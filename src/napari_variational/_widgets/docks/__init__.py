@@ -1,0 +1,1 @@
+"""The widgets that the manifest names, one to a file."""

@@ -1,0 +1,102 @@
+"""The "Denoise" widget: a layer, one slider, Preview and Run."""
+
+from pathlib import Path
+
+import napari.viewer
+from magicgui.widgets import PushButton
+from napari.layers import Image
+from qtpy.QtWidgets import QFileDialog
+
+from ..._models import Hybrid
+from ..._pipeline.layout import SPATIAL
+from ..._pipeline.plan import ModelLike, Request
+from ..._pipeline.recipe import Recipe
+from ..files import recipes
+from ..layer_tools.axes import axes_under, spacing_of
+from ..layer_tools.provenance import provenance_of
+from ..panels.preview_and_run import RunPanel
+from ..qt import controls
+from ..runs.findings import noise_in_words
+
+_RECIPE_FILES = "Recipes (*.json);;Denoised images (*.tif *.tiff *.nii *.nii.gz *.png)"
+
+
+class DenoiseWidget(RunPanel):
+    def __init__(self, viewer: napari.viewer.Viewer) -> None:
+        super().__init__(viewer)
+        self._loaded: Recipe | None = None
+        self._loaded_name = ""
+        self.strength = controls.Strength()
+        self.load_recipe = PushButton(
+            name="load_recipe",
+            text="Load recipe",
+            tooltip="Use saved settings, and estimate nothing.",
+        )
+        self.strength.changed.connect(self._preview.update)
+        self._on(self.load_recipe.clicked, self._load_or_forget)
+        self._finish_layout(
+            [
+                controls.group([*self._layer_rows, self.noise, self.strength], labels=True),
+                self.across,
+                self.found,
+                self._options_box,
+                controls.group([self.save_recipe, self.load_recipe, self.copy_python], across=True),
+            ],
+            [self.preview, self.run],
+        )
+
+    def _loaded_for(self, layer: Image) -> Recipe | None:
+        """The loaded recipe, or its part for a layer that is one channel of a file."""
+        recipe, known = self._loaded, provenance_of(layer)
+        if recipe is None or known.channel is None or "C" not in recipe.axes:
+            return recipe
+        if known.channel >= len(recipe.models) > 1:
+            raise ValueError(
+                f"The recipe has {len(recipe.models)} channels, and none for “{layer.name}”. "
+                "Load another recipe, or forget this one."
+            )
+        return recipes.of_channel(recipe, known.channel)
+
+    def _request(self, layer: Image) -> Request:
+        return Request(model=self._loaded_for(layer) or "auto", strength=self.strength.value)
+
+    def _offers_across(self) -> bool:
+        return self._loaded is None or isinstance(self._loaded.models[0], Hybrid)
+
+    def _model_asked(self) -> ModelLike:
+        return self._loaded or "auto"
+
+    def _description(self) -> list[str]:
+        lines = super()._description()
+        if self._loaded is None:
+            return lines
+        noises = [] if self._findings_for_controls() else noise_in_words(self._loaded)
+        title = self._loaded.models[0]._title
+        return [f"From {self._loaded_name}: {title}. Nothing is estimated.", *noises, *lines]
+
+    def _load_or_forget(self) -> None:
+        path = ""
+        if self._loaded is None:
+            path, _ = QFileDialog.getOpenFileName(self.native, "Load recipe", "", _RECIPE_FILES)
+        self._loaded, self._loaded_name = Recipe.load(path) if path else None, Path(path).name
+        self.load_recipe.text = "Forget recipe" if self._loaded else "Load recipe"
+        self.noise.enabled = self._loaded is None
+        if self._loaded:
+            self.strength.value = 1.0
+            dtype = self._loaded.dtype or ""
+            self.dtype.value = dtype if dtype in self.dtype.choices else ""
+        self._refresh()
+        self._say(f"Using {self._loaded_name}." if self._loaded else "")
+        layer = self.layer.value
+        if layer is not None and (recipe := self._loaded_for(layer)):
+            self._adopt_geometry(recipe, layer)
+        if self._loaded:
+            self.across.value = self._loaded.across
+
+    def _adopt_geometry(self, recipe: Recipe, layer: Image) -> None:
+        if len(recipe.axes) != len(self.axes.value):
+            return
+        axes = self.axes.value = axes_under(recipe, layer)
+        if set(spacing_of(layer, axes)) == {1}:
+            steps = dict(zip((a for a in recipe.axes if a in SPATIAL), recipe.spacing, strict=True))
+            self.spacing.value = ", ".join(f"{steps[a]:.10g}" for a in axes if a in SPATIAL)

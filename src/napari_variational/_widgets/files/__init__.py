@@ -1,0 +1,1 @@
+"""Opening and saving in napari, through the same code as the command."""

@@ -1,0 +1,89 @@
+"""The File menu's commands that open with calibration, and the dialog that saves a result."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import napari
+from napari.layers import Image
+from napari.utils import history, notifications
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from ..._files import READABLE, suffix_of
+from ..layer_tools.provenance import provenance_of
+from ..qt.background import Runner
+from .reader import LayerData, announce, read_layers
+from .writer import with_ending
+
+_IMAGES = f"Images ({' '.join(f'*{ending}' for ending in READABLE)});;All files (*)"
+_WRITTEN = {
+    "OME-TIFF (*.ome.tif)": ".ome.tif",
+    "OME-Zarr (*.ome.zarr)": ".ome.zarr",
+    "NIfTI (*.nii.gz *.nii)": ".nii.gz",
+    "TIFF for ImageJ (*.tif)": ".tif",
+}
+
+_opening: set[Runner] = set()
+
+
+def open_files() -> None:
+    """Open any format that is read, also those that the reader leaves to napari's own."""
+    paths, _ = QFileDialog.getOpenFileNames(
+        QApplication.activeWindow(), "Open with calibration", _last_folder(), _IMAGES
+    )
+    # Slices that are picked together are one series. Any other file is an image of its own.
+    slices = [path for path in paths if suffix_of(Path(path)) in ("", ".dcm", ".dicom", ".ima")]
+    _open([[path] for path in paths if path not in slices] + [slices] * bool(slices))
+
+
+def open_folder() -> None:
+    path = QFileDialog.getExistingDirectory(
+        QApplication.activeWindow(), "Open a folder with calibration", _last_folder()
+    )
+    _open([[path]] if path else [])
+
+
+def _last_folder() -> str:
+    return next(iter(history.get_open_history()), "")
+
+
+def _open(groups: list[list[str]]) -> None:
+    if not groups:
+        return
+    viewer = napari.current_viewer()
+    history.update_open_history(groups[0][0])
+
+    def add(found: list[tuple[list[LayerData], list[str]]]) -> Iterator[None]:
+        for layers, remarks in found:
+            for data, options, _ in layers:
+                viewer.add_image(data, **options)
+                yield
+            announce(remarks)
+
+    def let_go_when_idle() -> None:
+        if runner.fraction is None:
+            _opening.discard(runner)
+
+    runner = Runner(let_go_when_idle, lambda error: notifications.show_error(str(error)))
+    _opening.add(runner)
+    runner.start(lambda _: [read_layers(group) for group in groups], add)
+
+
+def file_name_for(words: str) -> str:
+    return re.sub(r"[^\w .-]", "_", words)
+
+
+def ask_where_to_save(parent: Any, source: Image, whole_image: bool) -> tuple[Path, bool] | None:
+    """The path for a result of ``source``, and whether a file there may be replaced."""
+    known = provenance_of(source)
+    is_scan = known.file is not None and known.file.affine is not None  # Only NIfTI keeps that.
+    kinds = sorted(_WRITTEN, key=lambda kind: not (is_scan and "NIfTI" in kind))
+    stem, folder = source.name, Path(next(iter(history.get_save_history()), ""))
+    if known.path:
+        folder = known.path.parent
+        stem = known.path.name[: -len(suffix_of(known.path)) or None] if whole_image else stem
+    # Without an ending, so that the format that is picked in the dialog decides it.
+    suggestion = str(folder / file_name_for(f"{stem} denoised"))
+    typed, kind = QFileDialog.getSaveFileName(parent, "Save result", suggestion, ";;".join(kinds))
+    return with_ending(typed, _WRITTEN.get(kind, _WRITTEN[kinds[0]])) if typed else None

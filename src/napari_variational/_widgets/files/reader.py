@@ -1,0 +1,150 @@
+"""The reader: files into layers, with their axes, calibration, channel names and recipe."""
+
+from __future__ import annotations
+
+import os
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from napari.utils import notifications
+
+from ..._batch.account import explain
+from ..._batch.labels import labelled
+from ..._files import handles, lazy, suffix_of
+from ..._files.dataset import READ_AT_ONCE, UNKNOWN, Dataset
+from ..._files.opening import file_sets, open_path, with_stacks
+from ..._pipeline.layout import Array
+from ..._pipeline.plan import Request, open_source
+from ..._pipeline.recipe import Recipe
+from ..._settings import Settings
+from ..layer_tools.provenance import KEY, Provenance
+from ..wording import for_widgets
+from . import recipes
+from .placement import layer_place
+
+LayerData = tuple[Array, dict[str, Any], str]
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
+"""One for each channel. An image with more, such as a spectrum, stays one layer with a slider."""
+_CHUNK_SIDE = 2048
+
+
+def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]]:
+    """The manifest has already matched the name, and a file that is damaged should say so."""
+    return read
+
+
+def read(paths: Paths) -> list[LayerData]:
+    layers, remarks = read_layers(paths)
+    announce(remarks)
+    return layers
+
+
+def announce(remarks: Sequence[str]) -> None:
+    if remarks:
+        notifications.show_warning("\n".join(remarks))
+
+
+def read_layers(paths: Paths) -> tuple[list[LayerData], list[str]]:
+    """The layers of a file, a folder or several files of one stack, and remarks for the user."""
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    first, *others = (Path(path).absolute() for path in given)
+    try:
+        if others:
+            datasets = [it for s in with_stacks(file_sets([first, *others])) for it in s.read()]
+        else:
+            datasets = open_path(first)
+        return _layers(first, datasets)
+    except Exception as error:
+        raise ValueError(f"{first.name}: {for_widgets(explain(error))}") from error
+    finally:
+        handles.close_all()
+
+
+def _layers(path: Path, datasets: list[Dataset]) -> tuple[list[LayerData], list[str]]:
+    stem = path.name[: -len(suffix_of(path)) or None]
+    is_small = sum(prod(it.shape) * it.array.dtype.itemsize for it in datasets) <= READ_AT_ONCE
+    recipe = None
+    with suppress(Exception):  # Most files hold none.
+        recipe = Recipe.load(path) if suffix_of(path) else None
+    layers: list[LayerData] = []
+    remarks, faults = [], []
+    for number, dataset in enumerate(datasets, 1):
+        name = f"{stem} {dataset.address or dataset.name or number}" if datasets[1:] else stem
+        try:
+            is_guess = UNKNOWN in dataset.axes
+            dataset = labelled(dataset.loaded() if is_small else dataset, None, None)
+            found = _image_layers(dataset, name, path, recipe, is_guess)
+        except Exception as error:  # The file's other images may be sound.
+            faults.append(error)
+            remarks.append(f"{name}: {explain(error)}")
+            continue
+        is_first = not layers
+        layers += [(data, {**options, "visible": is_first}, "image") for data, options in found]
+        remarks += [f"{stem}: {remark}" for remark in dataset.remarks]
+    if not layers:
+        raise faults[0]
+    if len(datasets) - len(faults) > 1:
+        remarks.append(f"{stem} holds {len(datasets)} images. All but the first start hidden.")
+    return layers, [for_widgets(remark) for remark in dict.fromkeys(remarks)]
+
+
+def _image_layers(
+    dataset: Dataset, name: str, path: Path, recipe: Recipe | None, are_axes_guessed: bool
+) -> list[tuple[Array, dict[str, Any]]]:
+    if dataset.array.dtype.kind == "c":
+        raise ValueError("its values are complex, which napari cannot show. Save the magnitude.")
+    if "S" in dataset.axes and dataset.size("S") < 3:  # napari has no grey with alpha.
+        dataset = replace(
+            dataset, axes=dataset.axes.replace("S", "T" if "C" in dataset.axes else "C")
+        )
+    order = sorted(range(len(dataset.axes)), key=lambda axis: "TZCYXS".index(dataset.axes[axis]))
+    array, axes = _for_napari(dataset, order), "".join(dataset.axes[axis] for axis in order)
+    known = Provenance(replace(dataset, array=None), path, uuid.uuid4(), are_axes_guessed)
+    count = dataset.size("C")
+
+    def options(data: Array, axes: str, channel: int | None) -> dict[str, Any]:
+        metadata: dict[str, Any] = {KEY: replace(known, channel=channel)}
+        with suppress(ValueError):  # Another program may have changed the image since.
+            if recipe:
+                own = recipe if channel is None else recipes.of_channel(recipe, channel)
+                source = open_source(data, own, axes, None, None)
+                metadata["recipe"] = Request(model=own).recipe(source, Settings())
+        return {"rgb": "S" in axes, "metadata": metadata, **layer_place(dataset, axes)}
+
+    is_joint = recipe is not None and "C" in (recipe.across or "")
+    if "C" not in axes or count > len(_COLOURS) or (count > 1 and ("S" in axes or is_joint)):
+        grey = {"colormap": "gray_r"} if dataset.min_is_white and "S" not in axes else {}
+        return [(array, {"name": name, **grey, **options(array, axes, None)})]
+    layers = []
+    for channel in range(count):
+        data = array[(*[slice(None)] * axes.index("C"), channel)]
+        label = (*dataset.channel_names, *[""] * count)[channel] or f"channel {channel}"
+        look = {"name": f"{name} {label}", "colormap": _COLOURS[channel], "blending": "additive"}
+        look = look if count > 1 else {"name": name}
+        layers.append((data, look | options(data, axes.replace("C", ""), channel)))
+    return layers
+
+
+def _for_napari(dataset: Dataset, order: list[int]) -> Array:
+    """The pixels in that order of axes: in memory if they are there, and else read by the plane."""
+    array, dtype = dataset.array, dataset.array.dtype.newbyteorder("=")
+    if isinstance(array, np.ndarray):
+        return np.ascontiguousarray(array.transpose(order), dtype)
+    stored = getattr(array, "chunksize", None) or getattr(array, "chunks", None)
+    planes = [_CHUNK_SIDE if letter in "YXS" else 1 for letter in dataset.axes]
+    return da.from_array(
+        replace(lazy.turned(array, order), dtype=dtype),
+        chunks=tuple((stored or planes)[axis] for axis in order),
+        name=False,
+        fancy=False,
+        meta=np.empty((0,) * len(order), dtype),
+    )

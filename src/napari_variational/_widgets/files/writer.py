@@ -1,0 +1,184 @@
+"""The writers: layers into one file that keeps their axes, calibration and recipe."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+from napari.utils import notifications
+
+from ..._batch.labels import labelled
+from ..._files import WRITABLE, lazy, saving, suffix_of
+from ..._files.dataset import Dataset
+from ..._pipeline.layout import checked_axes, checked_spacing
+from ..._pipeline.recipe import Recipe
+from ..._pipeline.run import converted
+from ..layer_tools.axes import axes_of, to_world
+from ..layer_tools.provenance import pixels_of, provenance_of, recipe_of
+from ..wording import capitalised, for_widgets
+from . import recipes
+from .placement import calibrated
+from .reader import LayerData, announce
+
+_PLANES_AT_ONCE = 16
+
+
+@dataclass(frozen=True)
+class Export:
+    """Layers as one image. It refers to no layer, so it can be written from another thread."""
+
+    dataset: Dataset
+    recipe: Recipe | None
+    inputs: frozenset[Path]
+    """The files that the layers came from, which are never replaced."""
+    remarks: tuple[str, ...]
+
+    @classmethod
+    def of(cls, layers: Sequence[Image]) -> Export:
+        """Several layers become the channels of one image."""
+        axes = checked_axes(axes_of(layers[0]))
+        dataset = replace(calibrated(layers[0], axes), array=pixels_of(layers[0]))
+        made_by = [recipe for layer in layers if (recipe := recipe_of(layer))]
+        recipe, file = next(iter(made_by), None), provenance_of(layers[0]).file
+        if recipe and not np.allclose(recipe.spacing, checked_spacing(dataset.spacing(axes), axes)):
+            dataset = labelled(dataset, axes, recipe.spacing)  # Typed, for steps that are missing.
+        names, remarks = file.channel_names if file else (), []
+        if len(layers) > 1:
+            layers, names = _as_channels(layers, axes)
+            axes = recipes.with_channel_axis(axes, file.axes if file else "")
+            stack = lazy.stacked([pixels_of(layer) for layer in layers], (len(layers),))
+            order = list(range(1, len(axes)))
+            order.insert(axes.index("C"), 0)
+            dataset = replace(dataset, array=lazy.turned(stack, order), axes=axes)
+            made_by = [recipe for layer in layers if (recipe := recipe_of(layer))]
+            recipe = recipes.joined(made_by, axes) if len(made_by) == len(layers) else None
+            if made_by and not recipe:
+                remarks.append(
+                    "the layers were not all denoised with the same settings, so the file holds "
+                    "no recipe. Save them one by one to keep theirs."
+                )
+        paths = frozenset(path for layer in layers if (path := provenance_of(layer).path))
+        return cls(dataset.with_channels(names), recipe, paths, tuple(remarks))
+
+    def as_type(self, dtype: np.dtype) -> Export:
+        """Rounded and clipped as a run with that output type would be, and with its recipe."""
+        array = self.dataset.array
+        if dtype == array.dtype:
+            return self
+        pixels = lazy.Deferred(
+            tuple(array.shape), dtype, lambda window: converted(np.asarray(array[window]), dtype)
+        )
+        recipe = self.recipe and replace(self.recipe, dtype=dtype.name)
+        return replace(self, dataset=replace(self.dataset, array=pixels), recipe=recipe)
+
+    def write(
+        self, path: Path, *, overwrite: bool, progress: Callable[[float], object] = lambda _: None
+    ) -> list[str]:
+        """Write the file, whole or not at all, and return sentences on what it has no room for."""
+        if any(
+            path.resolve().is_relative_to(its.resolve()) for its in self.inputs if suffix_of(its)
+        ):
+            raise FileExistsError(
+                f"{path.name} is the file that the layers came from, and is never replaced. "
+                "Choose another name."
+            )
+        dataset = _in_order_for(path, self.dataset)
+        array, done = dataset.array, 0
+
+        def read(window: lazy.Window) -> np.ndarray:
+            nonlocal done
+            progress(done / array.size)
+            block = np.asarray(array[window])
+            done += block.size
+            return block
+
+        sides = zip(dataset.axes, dataset.shape, strict=True)
+        chunks = tuple(_PLANES_AT_ONCE if letter == "Z" else size for letter, size in sides)
+        pixels = lazy.Deferred(dataset.shape, array.dtype, read, chunks)
+        note = self.recipe.to_json() if self.recipe else ""
+        try:
+            saving.save(path, replace(dataset, array=pixels), note, overwrite=overwrite)
+        except ValueError as error:
+            raise ValueError(capitalised(for_widgets(str(error)))) from error
+        # The origin of an image that is turned says only where it lies in the viewer.
+        is_turned = dataset.affine is not None and not np.allclose(
+            dataset.affine[:3, :3], np.diag(np.diag(dataset.affine)[:3]), atol=1e-5
+        )
+        losses = saving.losses(
+            path, replace(dataset, origin={}) if is_turned else dataset, array.dtype
+        )
+        return [f"{path.name}: {for_widgets(words)}" for words in (*self.remarks, *losses)]
+
+
+def _as_channels(layers: Sequence[Image], axes: str) -> tuple[list[Image], tuple[str, ...]]:
+    """The layers in their order as channels, and their names. Raises unless they fit together."""
+    first = layers[0]
+    if "C" in axes:
+        raise ValueError(f"“{first.name}” has channels of its own. Select it alone, and save it.")
+    for layer in layers:
+        if (
+            (pixels_of(layer).shape, layer.units) != (pixels_of(first).shape, first.units)
+            or axes_of(layer) != axes
+            or not np.allclose(to_world(layer), to_world(first))
+        ):
+            raise ValueError(
+                f"“{layer.name}” and “{first.name}” differ in shape, axes or place, so they cannot "
+                "be the channels of one file. Select one of them, and save it."
+            )
+    known = [provenance_of(layer) for layer in layers]
+    channels = [its.channel for its in known if its.channel is not None]
+    if len({(its.image_id, its.role) for its in known}) > 1 or len(set(channels)) < len(layers):
+        return list(layers), tuple(layer.name for layer in layers)
+    stated = known[0].file.channel_names if known[0].file else ()
+    return (
+        [layers[place] for place in np.argsort(channels)],
+        tuple(stated[channel] for channel in sorted(channels) if stated),
+    )
+
+
+def _in_order_for(path: Path, dataset: Dataset) -> Dataset:
+    """In a NIfTI source's own order of axes, if its header can serve the new file."""
+    if dataset.nifti_header is None or not suffix_of(path).startswith(".nii"):
+        return dataset
+    shape = dataset.nifti_header.get_data_shape()
+    axes = "XYZTC"[: len(shape)]
+    if sorted(axes) != sorted(dataset.axes) or shape != tuple(map(dataset.size, axes)):
+        return replace(dataset, nifti_header=None)
+    order = [dataset.axes.index(letter) for letter in axes]
+    return replace(dataset, array=lazy.turned(dataset.array, order), axes=axes)
+
+
+def with_ending(typed: str, ending: str) -> tuple[Path, bool]:
+    """The path to write, and whether a dialog has asked about replacing it."""
+    if suffix_of(Path(typed)) in WRITABLE:
+        return Path(typed), True
+    return Path(typed + ending), False
+
+
+def _write(typed: str, layer_data: Sequence[LayerData], ending: str) -> list[str]:
+    layers = [Image(data, **options | {"visible": False}) for data, options, _ in layer_data]
+    path, has_asked = with_ending(typed, ending)
+    existed = path.exists()
+    try:
+        announce(Export.of(layers).write(path, overwrite=has_asked))
+    except ValueError as error:  # napari would take that for the lack of a writer, and drop it.
+        raise OSError(str(error)) from error
+    if existed:
+        notifications.show_info(f"Replaced {path.name}.")
+    return [str(path)]
+
+
+def write_ome_tiff(path: str, layer_data: Sequence[Any]) -> list[str]:
+    return _write(path, layer_data, ".ome.tif")
+
+
+def write_ome_zarr(path: str, layer_data: Sequence[Any]) -> list[str]:
+    return _write(path, layer_data, ".ome.zarr")
+
+
+def write_nifti(path: str, layer_data: Sequence[Any]) -> list[str]:
+    return _write(path, layer_data, ".nii.gz")

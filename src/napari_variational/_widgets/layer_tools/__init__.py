@@ -1,0 +1,1 @@
+"""What napari layers mean and where they lie. Nothing here needs a window."""

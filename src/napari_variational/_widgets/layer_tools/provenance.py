@@ -1,0 +1,121 @@
+"""Where a layer came from: a file, one of its channels, or a run on another layer."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from ..._files import format_of, tiff
+from ..._files.dataset import Dataset
+from ..._pipeline.layout import Array
+from ..._pipeline.recipe import Recipe
+
+KEY = "napari-variational"
+PREVIEW = "preview"
+DENOISED = "denoised"
+RESIDUAL = "residual"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Kept in ``layer.metadata[KEY]``. It refers to no layer, since napari copies metadata."""
+
+    file: Dataset | None = None
+    """What the file states, without its pixels."""
+    path: Path | None = None
+    image_id: Hashable = None
+    """The same for all the channels of one image that our reader opened."""
+    are_axes_guessed: bool = False
+    """Whether our reader labelled axes that the file leaves unnamed."""
+    channel: int | None = None
+    role: str | None = None
+    """For a layer that the plugin computed: `DENOISED`, `RESIDUAL`, `PREVIEW` and so on."""
+    source_id: Hashable = None
+    """The ``unique_id`` of the layer that it was computed from."""
+
+
+def pixels_of(layer: Layer) -> Array:
+    """The layer's data at full resolution."""
+    return layer.data[0] if getattr(layer, "multiscale", False) else layer.data
+
+
+def provenance_of(layer: Layer) -> Provenance:
+    found = layer.metadata.get(KEY)
+    return found if isinstance(found, Provenance) else Provenance()
+
+
+def recipe_of(layer: Layer) -> Recipe | None:
+    """The recipe that made the layer, unless the layer has since gained or lost an axis."""
+    recipe = layer.metadata.get("recipe")
+    fits = isinstance(recipe, Recipe) and len(recipe.axes) == len(pixels_of(layer).shape)
+    return recipe if fits else None
+
+
+def file_of(layer: Image) -> Dataset | None:
+    """What the layer's file states. napari's own TIFF reader drops that, so it is read here."""
+    if known := provenance_of(layer).file:
+        return known
+    if layer.source.path and format_of(Path(layer.source.path)) is tiff:
+        with suppress(Exception):  # The file may have gone, or changed.
+            dataset, shape = tiff.describe(Path(layer.source.path)), tuple(pixels_of(layer).shape)
+            if dataset.shape == shape:
+                return replace(dataset, array=None)
+            sizes = tuple(n for n, a in zip(dataset.shape, dataset.axes, strict=True) if a != "C")
+            if sizes == shape:  # One channel of a file that was split.
+                return replace(dataset, array=None, axes=dataset.axes.replace("C", ""))
+    return None
+
+
+def derived_from(source: Image, role: str) -> Provenance:
+    known = provenance_of(source)
+    path = known.path or (Path(source.source.path) if source.source.path else None)
+    return replace(known, file=file_of(source), path=path, role=role, source_id=source.unique_id)
+
+
+def is_derived(layer: Layer) -> bool:
+    return provenance_of(layer).role is not None
+
+
+def is_mr_magnitude(layer: Image) -> bool:
+    known = provenance_of(layer)
+    return bool(known.file and known.file.is_mr_magnitude and not known.role)
+
+
+def source_of(viewer: Any, layer: Layer) -> Image | None:
+    """The layer that a result was computed from, if it is still open."""
+    wanted = provenance_of(layer).source_id
+    return next((it for it in viewer.layers if it.unique_id == wanted), None)
+
+
+def derived_layers(viewer: Any, source: Image) -> list[Image]:
+    return [it for it in viewer.layers if provenance_of(it).source_id == source.unique_id]
+
+
+def channels_of(viewer: Any, layer: Image) -> list[Image]:
+    """The layers that are the channels of one image, ``layer`` among them.
+
+    For layers that our reader did not open, those are the ones blended on the same grid, as
+    napari's ``channel_axis`` and Split Stack leave them.
+    """
+    if is_derived(layer):
+        return [layer]
+    own = provenance_of(layer)
+    alike = [
+        it
+        for it in viewer.layers
+        if isinstance(it, Image)
+        and not is_derived(it)
+        and provenance_of(it).image_id == own.image_id
+        and pixels_of(it).shape == pixels_of(layer).shape
+        and np.array_equal(it.extent.world, layer.extent.world)
+    ]
+    if own.channel is not None and len({provenance_of(it).channel for it in alike}) > 1:
+        return sorted(alike, key=lambda it: provenance_of(it).channel or 0)
+    blended = [it for it in alike if it is alike[0] or it.blending == "additive"]
+    return blended if layer in blended else [layer]

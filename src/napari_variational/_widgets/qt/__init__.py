@@ -1,0 +1,1 @@
+"""Controls, plots and background work, which know nothing of layers."""

@@ -1,0 +1,58 @@
+"""Remembers what was estimated for a layer, for when the slider or the view moves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import prod
+
+from ..._pipeline.layout import Source
+from ..._pipeline.plan import Progress, Request, settings_for
+from ..._pipeline.recipe import Recipe
+from ..._tiling.tiles import Box, noise_levels, reach
+from .inputs import Inputs
+
+_LARGEST_OVERLAP = 256
+_LARGEST_WHOLE_FRAME = 1 << 22
+
+
+def is_cropped(source: Source, window: Box) -> bool:
+    """Whether the window cuts through frames, and so needs an overlap."""
+    layout = source.layout
+    return any(window[axis] != slice(0, layout.shape[axis]) for axis in layout.spatial)
+
+
+def overlap_for(source: Source, recipe: Recipe, sigmas: Sequence[float]) -> list[int]:
+    needed = reach(source.layout, recipe, sigmas, source.largest_weight)
+    return [min(extra, _LARGEST_OVERLAP) for extra in needed]
+
+
+def is_tileable(recipe: Recipe) -> bool:
+    return not any(model._obstacle_to_tiling() for model in recipe.models)
+
+
+def widened(overlap: list[int], source: Source, recipe: Recipe) -> list[int]:
+    """To the whole frame for a model that cannot be tiled, unless that would take too long."""
+    shape = source.layout.frame_shape
+    return overlap if is_tileable(recipe) or prod(shape) > _LARGEST_WHOLE_FRAME else list(shape)
+
+
+class Estimates:
+    def __init__(self) -> None:
+        self._recipe: tuple[object, Recipe] | None = None
+        self._sigmas: tuple[object, list[float]] | None = None
+
+    def forget(self) -> None:
+        self._recipe = self._sigmas = None
+
+    def recipe(self, inputs: Inputs, request: Request, progress: Progress) -> Recipe:
+        plain = replace(request, strength=1.0)
+        known, key = self._recipe, (inputs.for_estimates, plain)
+        if known is None or known[0] != key:
+            known = self._recipe = key, plain.recipe(inputs.source, settings_for(None, progress))
+        return request.strengthened(known[1])
+
+    def overlap(self, inputs: Inputs, recipe: Recipe, progress: Progress) -> list[int]:
+        known, key = self._sigmas, (inputs.for_estimates, recipe.noises)
+        if known is None or known[0] != key:
+            sigmas = noise_levels(inputs.source, recipe, settings_for(None, progress))
+            known = self._sigmas = key, sigmas
+        return overlap_for(inputs.source, recipe, known[1])

@@ -1,0 +1,89 @@
+"""A run's inputs together with what it found. The widgets show figures from here alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..._pipeline.assessment import assess
+from ..._pipeline.plan import Request, as_model
+from ..._pipeline.recipe import Recipe
+from ..._pipeline.run import Result
+from ..._settings import Settings
+from ..._tiling import notices
+from ..._tiling.tiles import Box
+from ..._tiling.window import denoise_window, narrowed
+from ..layer_tools import viewport
+from ..wording import capitalised, for_widgets
+from .estimates import Estimates, is_cropped, widened
+from .inputs import Inputs
+
+NO_NOISE = "No noise was found, so nothing was removed."
+
+_MOST_NOISES = 4
+
+
+@dataclass(frozen=True)
+class Findings:
+    inputs: Inputs
+    request: Request
+    recipe: Recipe
+    window: Box
+    verdict: tuple[str, ...] = ()
+    """What looks wrong with the result, each with its remedy."""
+
+    @property
+    def shown(self) -> Recipe:
+        """The recipe for the channels that lie in the window."""
+        return narrowed(self.recipe, self.inputs.source, self.window)
+
+    @property
+    def is_partial(self) -> bool:
+        return self.window != viewport.everything(self.inputs.layout)
+
+    @property
+    def settings(self) -> str:
+        """The model and its strength or typed weights, as in "tgv ×1.5", for a layer's name."""
+        model, strength = self.recipe.models[0], f"×{self.request.strength:.3g}"
+        words = [model.name, strength]
+        if isinstance(self.request.model, Recipe):
+            words[1] = f"{self.shown.models[0]._given():.3g}"
+        elif typed := [w for w in as_model(self.request.model)._weights.values() if w is not None]:
+            words[1] = ", ".join(f"{weight:.3g}" for weight in typed)
+        return " ".join([*words, f"across {self.recipe.across}"] if self.recipe.across else words)
+
+    def answers(self, request: Request) -> bool:
+        """Whether that request would find the same noise, and the same weights at strength 1."""
+        return (
+            replace(request, strength=self.request.strength, dtype=self.request.dtype)
+            == self.request
+        )
+
+
+def noise_in_words(recipe: Recipe) -> list[str]:
+    noises = [(channel, noise) for channel, noise in enumerate(recipe.noises) if noise]
+    lines = [
+        f"Channel {i}: {noise}" if noises[1:] else capitalised(str(noise)) for i, noise in noises
+    ]
+    more = len(lines) - _MOST_NOISES
+    return lines[:_MOST_NOISES] + [f"and {more} more"] * (more > 0)
+
+
+def denoise_and_assess(
+    inputs: Inputs, request: Request, window: Box, estimates: Estimates, settings: Settings
+) -> tuple[Result, Findings]:
+    """The work of Run for one layer. The result's recipe is for the channels in the window."""
+    source = inputs.source
+    share = request.share_of_time(source)
+    with notices.collected() as caught:
+        recipe = estimates.recipe(inputs, request, settings.part(0, share).progress)
+        overlap = [0] * len(inputs.layout.spatial)
+        if is_cropped(source, window):
+            near = estimates.overlap(inputs, recipe, settings.part(share, share).progress)
+            overlap = widened(near, source, recipe)
+        result = denoise_window(source, recipe, window, overlap, settings.part(share, 1))
+    result = replace(result, recipe=narrowed(recipe, source, window))
+    noises = result.recipe.noises
+    is_clean = all(noise and not noise.sigma and not noise.impulse_density for noise in noises)
+    verdict = [NO_NOISE] if is_clean and not result.residual.any() else assess(result)
+    sentences = (for_widgets(str(words)) for words in (*caught, *verdict))
+    return result, Findings(inputs, request, recipe, window, tuple(dict.fromkeys(sentences)))

@@ -1,0 +1,61 @@
+"""The Original / Denoised / Residual switch, and its keys."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+from magicgui.widgets import Container, PushButton
+from napari.utils.key_bindings import coerce_keybinding
+
+from ..layer_tools.provenance import DENOISED, RESIDUAL
+from .history import ORIGINAL
+
+_TOOLTIPS = {
+    ORIGINAL: "Show the input. The key N flips between it and the result.",
+    DENOISED: "Show the result. The key N flips between it and the input.",
+    RESIDUAL: "Show what was removed, which should look like noise. Key: Shift+N.",
+}
+_KEYS = {"N": ORIGINAL, "Shift-N": RESIDUAL}  # No kind of layer has a use for them.
+_CHECKED = "QPushButton:checked { font-weight: bold; border-bottom: 2px solid #3d9be9 }"
+
+
+class ViewSwitch(Container):
+    def __init__(self, viewer: Any, choose: Callable[[str], None]) -> None:
+        self._viewer, self._choose = viewer, choose
+        self._view: str | None = None
+        self._buttons = {
+            view: PushButton(name=view, text=view.capitalize(), tooltip=tooltip)
+            for view, tooltip in _TOOLTIPS.items()
+        }
+        super().__init__(
+            widgets=list(self._buttons.values()), layout="horizontal", labels=False, name="view"
+        )
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().setSpacing(1)
+        for view, button in self._buttons.items():
+            button.native.setCheckable(True)
+            button.native.setStyleSheet(_CHECKED)
+            button.native.clicked.connect(lambda _=False, view=view: choose(view))
+
+    def display(self, view: str | None, available: Collection[str]) -> None:
+        self._view = view
+        for its, button in self._buttons.items():
+            button.native.setChecked(its == view)
+            button.enabled = its == ORIGINAL or its in available
+
+    def take_keys(self) -> None:
+        """From another of our widgets, but not from the user or another plugin."""
+        for key, view in _KEYS.items():
+            bound = self._viewer.keymap.get(coerce_keybinding(key))
+            if bound is None or hasattr(bound, "view_switch"):
+
+                def flip(_: object, view: str = view) -> None:
+                    if self._buttons[view].enabled:
+                        self._choose(DENOISED if self._view == view else view)
+
+                flip.view_switch = self  # type: ignore[attr-defined]
+                self._viewer.bind_key(key, flip, overwrite=True)
+
+    def release_keys(self) -> None:
+        for key in map(coerce_keybinding, _KEYS):
+            if getattr(self._viewer.keymap.get(key), "view_switch", None) is self:
+                del self._viewer.keymap[key]
