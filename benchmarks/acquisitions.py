@@ -109,6 +109,12 @@ def ratio(rng):
 
 
 @kind
+def unmixed(rng):
+    own, other = 3 + 40 * cells(rng), 3 + 150 * cells(rng)
+    return Acquisition(exposed(rng, own + 0.4 * other)[0] - 0.4 * exposed(rng, other)[0], own)
+
+
+@kind
 def logarithm(rng):
     return after(lambda a: np.log(np.maximum(a, 1)), exposed(rng, 15 + 150 * cells(rng)))
 

@@ -119,9 +119,15 @@ class HybridFilter:
             self._frame.spacing,
             settings.part(0.25, 0.5),
         )
-        del tolerances, left
+        del tolerances, values, pilot
         mix(guide, alike, tuned.alike_in_guide, guide)
-        result, left = self._wiener(guide, variances, 1, settings.part(0.5, 1))
+
+        def by_plainness(slab: slice, left: np.ndarray = left) -> None:
+            factor = np.sqrt(np.sqrt(np.float32(tuning.PLAIN) / left[:, slab]))
+            left[:, slab] = variances[:, slab] * factor.clip(*tuning.PLAIN_FACTORS)
+
+        self._each_slab(by_plainness)
+        result, left = self._wiener(guide, left, 1, settings.part(0.5, 1))
 
         def blend(slab: slice) -> None:
             """Non-local means counts most at edges, where the blocks leave the most noise."""

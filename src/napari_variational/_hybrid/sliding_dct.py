@@ -22,8 +22,8 @@ class Blocks(NamedTuple):
 
     sizes: tuple[int, ...]
     strides: tuple[int, ...]
-    trust: bool = False
-    """Whether a coefficient that clearly stands out of the noise adds to the pilot's power."""
+    stands_out: float = np.inf
+    """In variances, the square beyond which a coefficient adds to the pilot's power."""
     calibrate: bool = False
     """Whether the pilot's power is scaled to what the data shows in neighbouring frequencies."""
     share: float = 1.0
@@ -153,7 +153,7 @@ def add_wiener(problem: Problem, blocks: Blocks, box: Box) -> None:
         factors = problem.factors(centres).transpose(0, *(layout.order + 1))
         levels = np.repeat(levels, len(factors), axis=0)
         levels[:, : layout.blocks] *= factors.reshape(len(factors), -1)[:, : layout.blocks]
-    spectra, trust = problem.spectrum(blocks.sizes), np.float32(blocks.trust)
+    spectra = problem.spectrum(blocks.sizes)
     shrink_blocks(
         noisy,
         pilot,
@@ -163,7 +163,7 @@ def add_wiener(problem: Problem, blocks: Blocks, box: Box) -> None:
         *_tables(blocks),
         spectra,
         levels,
-        trust,
+        np.float32(blocks.stands_out),
         layout.blocks,
     )
     own = [

@@ -15,9 +15,16 @@ GUIDE_IN_VALUES = 0.27
 MEAN_IN_SPECKLE = 0.4
 USUALLY_LEFT = 0.06
 """The share of the noise's variance that the first pass typically leaves."""
+PLAIN = 0.025
+"""Where it leaves less than this, there is little detail, and the second pass shrinks more."""
+PLAIN_FACTORS = (0.85, 2.0)
+"""The least and the most by which that multiplies the noise's variance."""
+_STANDS_OUT = 9.0  # Variances. Noise alone passes it in one coefficient of 370.
 
 
 class Tuning(NamedTuple):
+    pilot: float
+    """The weight of total variation, in σ of the coarse noise."""
     likeness: float
     """How unlike two patches may be, in σ."""
     alike_in_guide: float
@@ -30,10 +37,10 @@ class Tuning(NamedTuple):
 
 
 # What is counted in photons has come through a lens, and has few sharp edges or fine textures.
-_OPTICAL = Tuning(0.6, 0.3, 3.5, (0.9, 1.2), 0.7)
-_SHARP = Tuning(0.55, 0.3, 12.0, (0.88, 1.0), 0.9)
-_COARSE = Tuning(0.6, 0.45, 6.0, (0.9, 1.1), 0.6)
-_SPECKLE = Tuning(0.8, 0.45, 6.0, (1.0, 1.3), 0.0)
+_OPTICAL = Tuning(0.93, 0.6, 0.3, 3.5, (0.97, 1.2), 0.7)
+_SHARP = Tuning(1.05, 0.55, 0.3, 12.0, (0.88, 1.0), 0.9)
+_COARSE = Tuning(1.05, 0.6, 0.45, 6.0, (0.9, 1.1), 0.6)
+_SPECKLE = Tuning(1.05, 0.8, 0.45, 6.0, (1.0, 1.3), 0.0)
 
 
 class Pass(NamedTuple):
@@ -53,6 +60,11 @@ def for_noise(noise: Noise) -> Tuning:
     if is_coarse(noise):
         return _SPECKLE if noise.kind == "speckle" else _COARSE
     return _OPTICAL if noise.gain else _SHARP
+
+
+def caution(noise: Noise) -> float:
+    """A factor on σ. A level that varies is known less well, and too low a one costs more."""
+    return 1.0 if noise.uneven_spectrum else (1 + 0.8 * min(noise.unevenness, 0.4)) ** 0.5
 
 
 def _blocks(side: int, frame: Frame) -> Blocks:
@@ -82,6 +94,6 @@ def passes(noise: Noise, frame: Frame) -> tuple[Pass, Pass]:
         # Only the largest block has bands enough to measure a faint, even texture in.
         second = [second[0]._replace(share=1.5), second[1], second[2]._replace(calibrate=True)]
     return (
-        Pass(tuple(blocks._replace(trust=True) for blocks in first), 2.0, strengths[0]),
+        Pass(tuple(blocks._replace(stands_out=_STANDS_OUT) for blocks in first), 2.0, strengths[0]),
         Pass(tuple(second), 1.5 if coarse else 1.0, strengths[1]),
     )

@@ -18,7 +18,6 @@ from .._kernels.lanes import WIDTH, Lanes
 
 BATCH = 2 * WIDTH
 _TOGETHER = 4  # Output rows per pass: eight accumulators, which hides the latency of an FMA.
-_STANDS_OUT = np.float32(9)  # Variances. Noise alone passes it in one coefficient of 370.
 
 _index = ir.IntType(64)
 
@@ -187,7 +186,7 @@ def shrink_blocks(
     window: np.ndarray,
     spectra: np.ndarray,
     levels: np.ndarray,
-    trust: float,
+    stands_out: float,
     count: int,
 ) -> None:
     """Filter ``count`` blocks, and add them to ``sums`` and ``weights``.
@@ -195,8 +194,8 @@ def shrink_blocks(
     ``taps`` holds the place of each pixel of the first block. ``matrices`` holds the forward and
     the inverse transforms, and a third if the pilot is to be calibrated. The variance of a
     coefficient's noise is the sum, over the rows of ``spectra`` and ``levels``, of the
-    coefficient's entry times the block's. A coefficient that clearly stands out of the noise adds
-    ``trust`` times its excess to the pilot's power, which brings back detail that the pilot lost.
+    coefficient's entry times the block's. A coefficient whose square exceeds ``stands_out``
+    variances adds the excess to the pilot's power, which brings back detail that the pilot lost.
     """
     buffers = np.empty((7 if len(matrices) > 2 else 4, taps.size * BATCH), np.float32)
     data, guide, spare, noises = buffers[0], buffers[1], buffers[2], buffers[3]
@@ -223,7 +222,7 @@ def shrink_blocks(
             at = np.uint64(k * BATCH)
             for i in range(np.uint64(BATCH)):
                 value, power, noise = data[at + i], guide[at + i], noises[at + i]
-                power += trust * max(value * value - _STANDS_OUT * noise, zero)
+                power += max(value * value - stands_out * noise, zero)
                 gain = power / (power + noise)
                 data[at + i] = gain * value
                 kept[i] += gain * gain * noise

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from .._frame import Frame
 from .._hybrid.filter import HybridFilter
-from .._hybrid.tuning import is_coarse
+from .._hybrid.tuning import caution, for_noise, is_coarse
 from .._noise.description import Noise
 from .._noise.spectrum import coarse_share
 from .._settings import Settings
@@ -13,7 +13,6 @@ from .after_tv import AfterTV
 from .base import Model, weight_field
 from .total_variation import TV
 
-_PILOT = 1.05  # Times the coarse noise's σ.
 _SMOOTHER = 0.3
 _PILOT_TOL = 3  # The filters that follow hide a pilot's error of this many times the tolerance.
 
@@ -41,13 +40,15 @@ class Hybrid(AfterTV):
     def _unsearched(self, noise: Noise, frame: Frame) -> tuple[float, bool]:
         """The pilot matters little in white noise, and a search finds nothing better."""
         fewer = {1: 2.0, 2: 1.0, 3: 0.7}[frame.ndim]  # More neighbours need less weight.
-        weight = _PILOT * fewer * (coarse_share(noise, frame.shape) * len(frame.data)) ** 0.5
-        return weight * noise.sigma, frame.ndim > 1 and not is_coarse(noise)
+        coarse = noise.sigma * (coarse_share(noise, frame.shape) * len(frame.data)) ** 0.5
+        weight = for_noise(noise).pilot * fewer * caution(noise) * coarse
+        return weight, frame.ndim > 1 and not is_coarse(noise)
 
     def _adopt_at_least(self, found: Model, noise: Noise, least: float) -> dict[str, float]:
         """An image that takes a heavier pilot is smooth, and takes more shrinkage too."""
         more = max(found._given() / least, 1.0) if least else 1.0
-        return {"weight": least * more, "second_weight": noise.sigma * more**_SMOOTHER}
+        shrinkage = noise.sigma * caution(noise) * more**_SMOOTHER
+        return {"weight": least * more, "second_weight": shrinkage}
 
     def _reach(self, sigma: float, ndim: int) -> float:
         return 8 + (6 if ndim == 3 else 12) * self._given() / sigma

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._frame import Frame
-from . import patches, periodic, simple, speckle, spectrum
+from . import patches, periodic, rician, simple, speckle, spectrum
 from .description import UNEVEN, Noise
 from .fit import Fit, Variation
 from .law import Curve, Law
@@ -87,6 +87,12 @@ def _fitted(frames: list[Frame], cut: Patches, start: np.ndarray, asked: Questio
         fit = Fit(replace(cut, usable=rows, empty=np.zeros_like(rows)), start, insist)
     if not asked.is_white:
         fit.fit_spectrum(asked.is_coarse)
+        zero = -asked.origin / asked.unit
+        if asked.kind == "rician" or rician.has_rayleigh_background(frames, fit.curve, zero):
+            # Taking the magnitude widens the spectrum of the background, and not of the tissue.
+            above = zero + 2.5 * (float(fit.curve.intensity[0]) - zero)
+            if np.count_nonzero(fit.cut.usable & (cut.mean > above)) > 4 * _FEWEST_PATCHES:
+                fit.fit_spectrum(asked.is_coarse, above)
     return fit
 
 

@@ -12,6 +12,7 @@ from .patches import Patches
 
 _TEXTURE = 0.35  # The most that texture spreads the level, on photographs with little noise.
 _TEXTURED = 0.7  # At this correlation with roughness, the level's spread is put down to texture.
+_CREDIBLE = (0.55, 0.72)  # The mean credibility of a plain photograph, and of noise alone.
 
 
 class Variation(NamedTuple):
@@ -66,8 +67,9 @@ class Fit:
         least = np.float32(self.curve.variance.min() / 2)
         return np.maximum((of or self.law).at(self.cut.mean), least)
 
-    def fit_spectrum(self, trusted: bool) -> None:
-        rows, guide, table = self.cut.usable, self._guide, self.spectrum
+    def fit_spectrum(self, trusted: bool, above: float = -np.inf) -> None:
+        """From the patches brighter than ``above``."""
+        rows, guide, table = self.cut.usable & (self.cut.mean > above), self._guide, self.spectrum
         # The shape of the noise shows only where a pixel holds a photon or so.
         rows = rows & (guide >= min(self.law.gain**2 / 2, np.quantile(guide[rows], 0.8)))
         power = self.cut.power[rows] / guide[rows, None]
@@ -107,7 +109,9 @@ class Fit:
         covariance = np.cov(fields, aweights=weights, ddof=0) + 1e-12 * np.eye(len(fields))
         # Texture raises the level where it roughens the patches. Stronger noise flattens them.
         textured = max(covariance[0, 1], 0) / np.sqrt(covariance[0, 0] * covariance[1, 1])
-        share = max(1 - textured / _TEXTURED, 0)
+        # Where nearly every patch looks like noise alone, there is no texture to put it down to.
+        credible = np.interp(weights[self.cut.usable].mean(), _CREDIBLE, (1, 0))
+        share = max(1 - credible * textured / _TEXTURED, 0)
         spread = max(covariance[0, 0] - _by_chance(2 * bands.freedom, NEAR), 0)
         tilt = 0.0
         if has_tilts:

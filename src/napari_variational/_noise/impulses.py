@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from .._frame import Frame
 from .._kernels.neighbours import compare_with_ring
@@ -25,6 +27,7 @@ _LEAST_CONTRAST = 0.03  # Of the image's range: the σ that is assumed where the
 _SPILL = 0.025  # Of a spot's height. No lens puts less into the nearest pixels.
 _BEYOND_CLIPPING = 3.5  # σ. Noise is not clipped at a value that far away.
 _TOUCHING = 0.005  # At this density, impulses shield each other for more than two rounds.
+_CLUSTER = 6  # Pixels. A larger group of bright ones is an object.
 _MOST_ON_NOTHING = 2e-3  # More outliers than this on a constant are photons, and not hot pixels.
 
 Test = Callable[[np.ndarray], np.ndarray]
@@ -65,6 +68,24 @@ def _outliers(
     """Pixels that neither noise nor the structure around them, such as a small spot, explains."""
     structure = np.maximum(ring.spread - 2 * sigma, 0)
     return ring.distance > share * (_APART * sigma + _PHOTONS * photon) + _STEEPEST * structure
+
+
+def _clusters(plane: np.ndarray, ring: _Ring, sigma: np.ndarray, photon: float) -> np.ndarray:
+    """Small groups of hot pixels, which shield each other. Unlike a spot, they have no halo."""
+    rise = plane - ring.level
+    marks = rise > 1.5 * (_APART * sigma + _PHOTONS * photon)
+    if min(plane.shape) == 1 or not marks.any():
+        return np.zeros_like(marks)
+    labels, _ = ndimage.label(marks, np.ones((3, 3)))
+    for number, box in enumerate(ndimage.find_objects(labels), 1):
+        near = tuple(slice(max(part.start - 2, 0), part.stop + 2) for part in box)
+        own, values = labels[near] == number, plane[near]
+        inner = ndimage.binary_dilation(own)
+        floor = np.median(values[~inner]) if not inner.all() else np.inf
+        halo = values[inner & ~own].max(initial=floor) - floor
+        allowed = 4 * _SPILL * (values[own].mean() - floor)
+        marks[near][own] = 1 < own.sum() <= _CLUSTER and halo < allowed
+    return marks
 
 
 def _have_halo(planes: list[np.ndarray], rings: list[_Ring], found: list[np.ndarray]) -> bool:
@@ -184,10 +205,14 @@ def remove(frame: Frame, noise: Noise) -> Frame:
         cleaned, _ = _replace(cleaned, lambda plane: at_values(plane, noise.impulse_values))
     else:
         sigmas = cycle(_sigmas(cleaned[0], noise))
-        for _ in range(2 if noise.impulse_density < _TOUCHING else 3):
-            cleaned, count = _replace(
-                cleaned, lambda p: _outliers(_ring(p), next(sigmas), _photon(noise))
-            )
+        rounds = 2 if noise.impulse_density < _TOUCHING else 3
+
+        def test(plane: np.ndarray, is_last: bool) -> np.ndarray:
+            scales = _ring(plane), next(sigmas), _photon(noise)
+            return _outliers(*scales) | (is_last and _clusters(plane, *scales))
+
+        for number in range(1, rounds + 1):
+            cleaned, count = _replace(cleaned, partial(test, is_last=number == rounds))
             if not count:
                 break
     return replace(cleaned[0], valid=frame.valid)

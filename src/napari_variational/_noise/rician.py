@@ -54,9 +54,10 @@ def bias(mean: np.ndarray) -> np.ndarray:
     return np.where(mean < RAYLEIGH_MEAN, mean, _looked_up(mean, means - shown))
 
 
-def has_rayleigh_background(frames: list[Frame], curve: Curve) -> bool:
-    """Whether the darkest flat area is a magnitude of noise alone, in the image's own units."""
-    floor, variance = float(curve.intensity[0]), float(curve.variance[0])
+def has_rayleigh_background(frames: list[Frame], curve: Curve, zero: float = 0.0) -> bool:
+    """Whether the darkest flat area is a magnitude of noise alone, counted from ``zero``."""
+    curve = curve._replace(intensity=curve.intensity - zero)
+    floor = float(curve.intensity[0])
     near = np.abs(curve.intensity - floor) < 0.15 * abs(floor)
     # Counts of about four photons have the same ratio, but their noise goes on rising.
     brighter = curve.variance[curve.intensity > 4 * floor]
@@ -67,5 +68,8 @@ def has_rayleigh_background(frames: list[Frame], curve: Curve) -> bool:
     if abs(np.log(ratio)) > _ALIKE or np.median(brighter) > 3.5 * variance:
         return False
     # Of the magnitudes below their mean, 0.17 lie under 0.35 of it, and hardly any at zero.
-    low = np.concatenate([frame.values()[frame.values() < floor] for frame in frames]) / floor
-    return bool(low.min() >= 0 and np.mean(low < 0.05) < 0.03 and 0.11 < np.mean(low < 0.35) < 0.23)
+    samples = (frame.values()[0] - zero for frame in frames)
+    low = np.concatenate([values[values < floor] for values in samples]) / floor
+    return bool(
+        low.min() > -1e-3 and np.mean(low < 0.05) < 0.03 and 0.11 < np.mean(low < 0.35) < 0.23
+    )
