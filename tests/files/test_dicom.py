@@ -19,6 +19,8 @@ from files.makers import (
 from pydicom import uid
 from scipy.spatial.transform import Rotation
 
+import napari_variational as nv
+from benchmarks.acquisitions import acquire
 from napari_variational._files.opening import open_path
 from napari_variational._files.saving import save
 
@@ -301,3 +303,14 @@ def test_a_file_without_a_preamble_is_read():
     del file.file_meta
     file.save_as("in.dcm", implicit_vr=True)
     assert_holds(read("in.dcm"), SERIES[0, 0], "YX")
+
+
+@pytest.mark.parametrize(("kind", "is_rician"), [("M", True), ("P", False)])
+def test_a_magnitude_image_is_taken_as_rician_and_that_is_said(kind, is_rician):
+    magnitude = acquire("mri").noisy.astype(np.uint16)
+    write("in.dcm", image(magnitude, ImageType=["ORIGINAL", "PRIMARY", kind]))
+    (outcome,) = nv.denoise_files("in.dcm", "out.tif")
+    assert ("taken as Rician" in " ".join(outcome.warnings)) == is_rician
+    assert (read("out.tif").array[:10].mean() < magnitude[:10].mean() / 2) == is_rician
+    (outcome,) = nv.denoise_files("in.dcm", "plain.tif", noise="gaussian")
+    assert "Gaussian noise" in outcome.message

@@ -42,6 +42,12 @@ def test_format_version_1_opens_whole():
     assert holds(read, {key: value for key, value in stored.items() if key != "version"})
 
 
+def test_format_version_2_opens_whole():
+    """The file has all that version 2 added. It must never be edited or regenerated."""
+    path = Path(__file__).with_name("recipe_version_2.json")
+    assert holds(json.loads(nv.Recipe.load(path).to_json()), json.loads(path.read_text()))
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_random_recipes_survive_json(seed):
     rng = np.random.default_rng(seed)

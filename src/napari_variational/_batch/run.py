@@ -20,6 +20,7 @@ from .._pipeline.run import float_type, output_type
 from .._tiling import cluster, notices, tasks
 from .._tiling.tiles import memory_budget
 from .account import Outcome, explain
+from .excerpts import Excerpts
 from .inputs import Input, find
 from .labels import labelled
 from .outputs import FORMATS, Outputs, check_room, is_one_file, labels_of, run_of
@@ -262,12 +263,17 @@ class Batch:
                 )
                 for kind, path in paths.items()
             }
+            # A model's stripes are not written, and would pass for lost detail in the residual.
+            is_judged = "image" in targets and recipe.models[0].name != "destripe"
+            if excerpts := is_judged and Excerpts(targets["image"], image, types["image"]):
+                targets["image"] = excerpts
             if shared.client is None:
                 tiled.write(image, targets, settings.part(share, 1))
             else:
                 cluster.write(
                     shared.client, tiled, image, targets, settings.part(share, 1), shared.notify
                 )
+            remarks += excerpts.verdict(recipe) if excerpts else ()
         for kind, path in paths.items():
             remarks += saving.losses(path, dataset, types[kind])
         return recipe

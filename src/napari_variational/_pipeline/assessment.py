@@ -3,7 +3,7 @@
 The noise is measured afresh, since a wrong description of it is what most often goes wrong.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import prod
 from typing import NamedTuple
@@ -13,16 +13,18 @@ from scipy import ndimage
 
 from .._frame import Frame, rms
 from .._kernels.blur import blurred
-from .._noise import rician
+from .._noise import rician, voids
 from .._noise.description import UNEVEN, Noise
 from .._noise.estimate import estimate
 from .._noise.field import Field
 from .._noise.spectrum import band_variances
 from . import sampling
-from .layout import Layout, Source
+from .layout import Index, Layout
 from .plan import without_defects
+from .recipe import Recipe
 from .run import Result
 
+_MOST_CHANNELS = 16
 _LITTLE = 0.25  # Of the noise's variance. A good result removes over half, even among textures.
 _FAINT = 0.08  # The residual over the differences between neighbours, where nothing shows.
 _CELL = {1: 512, 2: 32, 3: 12}  # About a thousand pixels, which give a variance within 5 %.
@@ -51,24 +53,19 @@ class _Findings(NamedTuple):
     """The middles of the cells that hold little but noise, and still hold most of it."""
 
 
-def _pieces(result: Result, layout: Layout, channel: int) -> Iterator[_Piece]:
-    stripes = result.components.get("stripes")
-    for index, corner in sampling.spread_boxes(layout, channel):
-        found = Source(result.residual, layout, None).frame(index)
-        if found is None:
-            continue
-        image = layout.samples_first(result.image[index]).astype(found.real_type)
-        # What was masked, padded or given no weight has a residual of exactly zero.
-        changed = ~ndimage.grey_opening((found.data == 0).all(axis=0), 5)
-        valid = changed if found.valid is None else changed & found.valid
-        if valid.any():
-            with np.errstate(invalid="ignore"):
-                noisy = image + found.data
-            noisy -= 0 if stripes is None else layout.samples_first(stripes[index])
-            noisy, image = (np.where(valid, array, 0) for array in (noisy, image))
-            yield _Piece(
-                Frame(noisy, layout.spacing, None if valid.all() else valid), image, corner
-            )
+def _piece(
+    layout: Layout, image: np.ndarray, residual: np.ndarray, stripes: np.ndarray | None = None
+) -> tuple[Frame, np.ndarray] | None:
+    """From the same box of a result's arrays. None if nothing in it was changed."""
+    image, residual = (layout.samples_first(array) for array in (image, residual))
+    # What was masked, padded or given no weight has a residual of exactly zero.
+    valid = ~ndimage.grey_opening((residual == 0).all(axis=0), 5)
+    valid &= np.isfinite(residual).all(axis=0)
+    if not valid.any():
+        return None
+    image, residual = (np.where(valid, a, 0).astype(residual.dtype) for a in (image, residual))
+    noisy = image + residual - (0 if stripes is None else valid * layout.samples_first(stripes))
+    return Frame(noisy, layout.spacing, None if valid.all() else valid), image
 
 
 def _passed(noise: Noise, frame: Frame) -> float:
@@ -124,6 +121,9 @@ def _sentences(pieces: list[_Piece], used: Noise | None) -> Iterator[str]:
     # Whatever was assumed about the level, look at each place now.
     noise = replace(noise, unevenness=max(noise.unevenness, UNEVEN / 2))
     findings = [_examined(piece, noise) for piece in pieces]
+    for piece in pieces if noise.void else ():
+        void = piece._replace(noisy=voids.parted(piece.noisy, noise.sigma, noise.void)[1])
+        findings.append(_examined(void, Noise("gaussian", noise.void)))
     residual, coarse = (np.concatenate([found[i] for found in findings]) for i in (0, 1))
     untouched = [place for found in findings for place in found.untouched]
     steps = rms(np.diff(frames[0].filled().data, axis=1 + int(np.argmax(frames[0].shape))))
@@ -132,17 +132,17 @@ def _sentences(pieces: list[_Piece], used: Noise | None) -> Iterator[str]:
             f"Little was removed: {100 * rms(residual) ** 2:.0f} % of the noise's variance. "
             "Raise the strength, or let the noise and the weights be chosen automatically."
         )
-    elif removed < _FAINT * steps:
-        yield (
-            "Little was removed, because little could be told from the specimen. "
-            "If the grain that is left is noise, give its σ."
-        )
     elif len(untouched) > max(_PART * sum(found.cells for found in findings), 1):
         share = len(untouched) / sum(found.cells for found in findings)
         yield (
             f"Noise is left in part of the image: about {100 * share:.0f} % of it, as around pixel "
             f"{untouched[len(untouched) // 2]}. Let the noise be measured automatically, or raise "
             "the weights there with a weight map."
+        )
+    elif removed < _FAINT * steps:
+        yield (
+            "Little was removed, because little could be told from the specimen. "
+            "If the grain that is left is noise, give its σ."
         )
     if coarse.size and (rms(coarse) > _EXCESS or np.mean(np.abs(coarse) > _FAR) > _TOO_MANY):
         yield "The residual holds structure: detail was removed with the noise. Lower the strength."
@@ -163,11 +163,24 @@ def assess(result: Result) -> list[str]:
     if not isinstance(result, Result):
         raise TypeError(f"result must be what denoise returns, but is {type(result).__name__}.")
     layout = Layout(result.image.shape, result.recipe.axes, result.recipe.spacing)
+    arrays = [result.image, result.residual]
+    arrays += [part for name, part in result.components.items() if name == "stripes"]
+    return verdict(layout, result.recipe, lambda index: [array[index] for array in arrays])
+
+
+def judged_boxes(layout: Layout) -> dict[int, list[tuple[Index, tuple[int, ...]]]]:
+    """For some of the channels, the boxes that a verdict rests on, and their corners."""
     count = layout.size("C")
-    return [
-        f"Channel {channel}: " * (count > 1) + sentence
-        for channel in range(count)
-        for sentence in _sentences(
-            list(_pieces(result, layout, channel)), result.recipe._channel(channel)[1]
-        )
-    ]
+    channels = np.linspace(0, count - 1, min(count, _MOST_CHANNELS)).round().astype(int).tolist()
+    return {channel: list(sampling.spread_boxes(layout, channel)) for channel in channels}
+
+
+def verdict(layout: Layout, recipe: Recipe, read: Callable[[Index], list[np.ndarray]]) -> list[str]:
+    """`assess`, where ``read`` gives a box of the result, of its residual and of any stripes."""
+    sentences = []
+    for channel, boxes in judged_boxes(layout).items():
+        found = ((_piece(layout, *read(index)), corner) for index, corner in boxes)
+        pieces = [_Piece(*pair, corner) for pair, corner in found if pair]
+        label = f"Channel {channel}: " * (layout.size("C") > 1)
+        sentences += [label + each for each in _sentences(pieces, recipe._channel(channel)[1])]
+    return sentences

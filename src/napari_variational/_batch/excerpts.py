@@ -1,0 +1,58 @@
+"""Assesses a result that goes to a file block by block, and is never whole in memory."""
+
+from typing import Any
+
+import numpy as np
+
+from .._files.lazy import Window
+from .._files.targets import Target
+from .._pipeline.assessment import judged_boxes, verdict
+from .._pipeline.layout import Index, Source
+from .._pipeline.recipe import Recipe
+from .._pipeline.run import residual_of
+
+
+class Excerpts:
+    """A target that passes blocks on to another, and keeps the boxes that a verdict rests on."""
+
+    def __init__(self, target: Target, source: Source, dtype: np.dtype) -> None:
+        self._target, self._source = target, source
+        ranges = (
+            self._ranges(index)
+            for boxes in judged_boxes(source.layout).values()
+            for index, _ in boxes
+        )
+        self._kept = {box: np.zeros([len(part) for part in box], dtype) for box in ranges}
+
+    def _ranges(self, index: tuple[Any, ...]) -> tuple[range, ...]:
+        return tuple(
+            range(size)[part] if isinstance(part, slice) else range(part, part + 1)
+            for part, size in zip(index, self._source.layout.shape, strict=True)
+        )
+
+    def __setitem__(self, window: Window, block: np.ndarray) -> None:
+        self._target[window] = block
+        given = self._ranges(window)
+        for box, kept in self._kept.items():
+            both = [
+                range(max(a.start, b.start), min(a.stop, b.stop))
+                for a, b in zip(box, given, strict=True)
+            ]
+            if all(both):
+                kept[_within(both, box)] = block[_within(both, given)]
+
+    def verdict(self, recipe: Recipe) -> list[str]:
+        """What `assess` would say, once every block has passed."""
+
+        def read(index: Index) -> list[np.ndarray]:
+            array = np.asarray(self._source.array[index])
+            image = self._kept[self._ranges(index)].reshape(array.shape)
+            return [image, residual_of(array, image)]
+
+        return verdict(self._source.layout, recipe, read)
+
+
+def _within(inner: list[range], outer: tuple[range, ...]) -> Window:
+    return tuple(
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
+    )
