@@ -12,7 +12,7 @@ PARTS = {
     part.__name__: part
     for part in (
         *(speed.peers, speed.models, speed.default, speed.growth, speed.startup),
-        *(kernels.kernels, interactive.preview, large.large),
+        *(kernels.kernels, interactive.preview, interactive.stalls, large.large),
         *(quality.microscopy, quality.synthetic, quality.selection, stripes.stripes),
         *(across.across, across.across_speed, across.across_peers),
         *(files.files, files.batches),

@@ -1,6 +1,10 @@
 """How quickly the widgets answer, in a real viewer."""
 
+import tempfile
 import time
+from itertools import pairwise
+from pathlib import Path
+from unittest.mock import patch
 
 import dask.array as da
 import numpy as np
@@ -8,16 +12,94 @@ import numpy as np
 from .common import camera, in_units, noisy, seconds, table
 
 
-def preview(images):
-    import napari
+def wait(is_done):
     from qtpy.QtWidgets import QApplication
 
-    from napari_variational._widgets.qt import background
+    while not is_done():
+        QApplication.processEvents()
+        time.sleep(0.001)
 
-    def wait(is_done):
-        while not is_done():
-            QApplication.processEvents()
-            time.sleep(0.001)
+
+def longest_stall(action, widget=None):
+    """The longest time without a turn of the event loop, until the widget has been idle a while."""
+    from qtpy.QtCore import QEventLoop, QTimer
+
+    loop, timer, turns = QEventLoop(), QTimer(), [time.perf_counter()]
+    idle_turns = 0
+
+    def turn():
+        nonlocal idle_turns
+        turns.append(time.perf_counter())
+        is_busy = widget is not None and any(it.fraction is not None for it in widget._runners)
+        idle_turns = 0 if is_busy else idle_turns + 1
+        if idle_turns > 60:
+            loop.quit()
+
+    timer.timeout.connect(turn)
+    timer.start(5)
+    QTimer.singleShot(0, action)
+    loop.exec()
+    timer.stop()
+    return max(later - earlier for earlier, later in pairwise(turns))
+
+
+def stalls(images):
+    import napari
+    from qtpy.QtWidgets import QFileDialog
+
+    def column(data, options, folder):
+        viewer = napari.Viewer()
+        viewer.window.resize(1366, 768)
+        longest_stall(lambda: None)
+        stall = {"napari adds the layer": longest_stall(lambda: viewer.add_image(data, **options))}
+
+        def opened(title):
+            add = viewer.window.add_plugin_dock_widget
+            viewer.window.remove_dock_widget("all")
+            stall[f"Open {title}"] = longest_stall(lambda: add("napari-variational", title))
+            return add("napari-variational", title)[1]
+
+        def press(name, button):
+            stall[name] = longest_stall(button.native.click, widget)
+
+        widget = opened("Denoise")
+        widget.all_channels.value = True
+        press("Preview", widget.preview)
+        press("Run", widget.run)
+        press("Run again", widget.run)
+        press("Switch to the residual", widget.view["residual"])
+        with patch.object(QFileDialog, "getSaveFileName", lambda *_: (f"{folder}/a.ome.tif", "")):
+            press("Save result", widget.save_result)
+        widget = opened("Estimate noise")
+        press("Add noise map", widget.noise_map)
+        widget = opened("Choose weight")
+        press("Find weight", widget.search)
+        widget = opened("Compare")
+        press("Compare", widget.compare)
+        viewer.close()
+        return stall
+
+    layers = {
+        "512²": (noisy(camera(512, 512)), {}),
+        "2048²": (noisy(np.tile(camera(512, 512), (4, 4))), {}),
+        "3 channels of 16 × 256²": (
+            noisy(np.stack([camera(16, 256, 256)] * 3)),
+            {"channel_axis": 0},
+        ),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        columns = [column(*layer, Path(folder)) for layer in layers.values()]
+    table(
+        "The window's longest stall, in seconds",
+        ["Action", *layers],
+        ([name, *(f"{stall[name]:.2f}" for stall in columns)] for name in columns[0]),
+    )
+
+
+def preview(images):
+    import napari
+
+    from napari_variational._widgets.qt import background
 
     def row(title, name, data):
         viewer = napari.Viewer()

@@ -47,7 +47,7 @@ def test_run_adds_a_result_and_a_residual_on_top_of_the_source(session):
     )
     widget = session.open()
     session.press(widget.run)
-    assert session.names == ["a", "a residual (hybrid ×1)", "a denoised (hybrid ×1)"]
+    assert session.names == ["a", "a hybrid ×1 residual", "a hybrid ×1 denoised"]
     _, residual, result = session.viewer.layers[:3]
     spacing = result.metadata["recipe"].spacing
     assert spacing == pytest.approx((4, 1, 1), rel=0.2)  # The affine shears the plane a little.
@@ -299,7 +299,7 @@ def test_several_selected_layers_run_at_once(session):
     session.viewer.layers.selection = layers
     widget.selected.value, widget.residual.value = True, False
     session.press(widget.run)
-    assert session.names == ["a", "b", "a denoised (hybrid ×1)", "b denoised (hybrid ×1)"]
+    assert session.names == ["a", "b", "a hybrid ×1 denoised", "b hybrid ×1 denoised"]
     np.testing.assert_array_equal(session.viewer.layers[2].data, nv.denoise(IMAGE).image)
 
 
@@ -310,7 +310,7 @@ def test_a_recipe_is_saved_loaded_and_copied_as_python(session, tmp_path):
     widget.strength.value = 2
     for button in (widget.run, widget.save_recipe, widget.copy_python, widget.load_recipe):
         session.press(button)
-    first = session.viewer.layers["a denoised (hybrid ×2)"]
+    first = session.viewer.layers["a hybrid ×2 denoised"]
     script = {"viewer": session.viewer}
     exec(QApplication.clipboard().text(), script)
     np.testing.assert_array_equal(script["result"].image, first.data)

@@ -24,9 +24,9 @@ def test_the_switch_shows_one_kind_of_layer_for_all_channels(session):
     widget = session.open()
     widget.all_channels.value = True
     session.press(widget.run)
-    assert session.visible == ["a denoised (hybrid ×1)", "b denoised (hybrid ×1)"]
+    assert session.visible == ["a hybrid ×1 denoised", "b hybrid ×1 denoised"]
     session.press(widget.view["residual"])
-    assert session.visible == ["a residual (hybrid ×1)", "b residual (hybrid ×1)"]
+    assert session.visible == ["a hybrid ×1 residual", "b hybrid ×1 residual"]
     session.press(widget.view["original"])
     assert session.visible == ["a", "b"]
     np.testing.assert_array_equal([session.viewer.layers[n].data for n in "ab"], CHANNELS)
@@ -44,6 +44,13 @@ def test_the_residuals_eye_shows_it(session):
     assert session.visible == [result.name]
 
 
+def test_deleting_the_result_brings_back_its_source(session):
+    session.viewer.add_image(IMAGE, name="a")
+    session.press(session.open().run)
+    session.viewer.layers.remove_selected()
+    assert session.visible == ["a"]
+
+
 def test_source_and_result_share_their_contrast(session):
     source = session.viewer.add_image(IMAGE)
     session.press(session.open().run)
@@ -59,7 +66,7 @@ def test_the_layer_follows_the_user_and_never_jumps_to_a_result(session):
     assert widget.layer.value is first
     session.press(widget.run)
     assert widget.layer.value is first
-    layers.remove("a residual (hybrid ×1)")
+    layers.remove("a hybrid ×1 residual")
     session.settle()
     assert widget.layer.value is first
     layers.selection.active = second
@@ -93,13 +100,13 @@ def test_a_rerun_replaces_its_result_unless_that_is_kept_or_renamed(session):
 
     run(1)
     run(2)
-    assert session.names == ["a", "a denoised (hybrid ×2)"]
+    assert session.names == ["a", "a hybrid ×2 denoised"]
     widget.keep.value = True
     run(0.5)
     session.viewer.layers[-1].name = "mine"
     run(4)
-    assert session.names == ["a", "a denoised (hybrid ×2)", "mine", "a denoised (hybrid ×4)"]
-    assert session.visible == ["a denoised (hybrid ×4)"]
+    assert session.names == ["a", "a hybrid ×2 denoised", "mine", "a hybrid ×4 denoised"]
+    assert session.visible == ["a hybrid ×4 denoised"]
     np.testing.assert_array_equal(
         session.viewer.layers[1].data, nv.denoise(IMAGE, strength=2).image
     )
@@ -126,7 +133,8 @@ def test_figures_go_when_their_layer_data_or_recipe_does(session, tmp_path):
     session.press(widget.load_recipe)
 
     source.data = IMAGE * 2
-    assert (words not in widget.found.value, widget.status.value) == (True, "")
+    assert words not in widget.found.value
+    assert "has changed since this result" in widget.status.value
     session.press(widget.copy_python)
     assert "Preview or run first" in session.errors.pop()
 

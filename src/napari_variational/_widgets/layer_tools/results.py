@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,7 @@ _DISPLAY = (
     "rendering",
 )
 _PLACE = ("scale", "rotate", "shear", "units", "axis_labels")
-_DIVERGING = Colormap(
-    ["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"], name="blue-white-red"
-)
+DIVERGING = Colormap(["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"], name="blue-white-red")
 
 
 def place_of(source: Image, window: Box | None) -> dict[str, Any]:
@@ -54,8 +53,10 @@ def _signed_display(values: np.ndarray) -> dict[str, Any]:
     # A projection's maximum would show the positive half only.
     return {
         "contrast_limits": (-(limit or 1), limit or 1),
-        "colormap": _DIVERGING,
+        "colormap": DIVERGING,
         "rendering": "average",
+        "blending": "translucent",
+        "opacity": 1.0,
     }
 
 
@@ -82,21 +83,13 @@ def put_output(
     name: str,
     window: Box | None = None,
     *,
-    among_channels: bool = False,
     reused: Image | None = None,
 ) -> Image:
-    """Put one of `outputs_of` in a new layer, hidden unless it is the result, or in ``reused``.
-
-    ``among_channels`` gives a residual its channel's colour and blending, since in blue and red
-    it would cover the residuals of the other channels.
-    """
+    """Put one of `outputs_of` in a new layer, hidden unless it is the result, or in ``reused``."""
     values = outputs_of(result, True, True)[role]
     is_signed = role not in (DENOISED, *list(result.components)[:1])
     values = values[..., :3] if is_signed and source.rgb else values
     display = _signed_display(values) if is_signed else display_of(source)
-    if is_signed:
-        display |= {"blending": source.blending if among_channels else "translucent"}
-        display |= {"colormap": source.colormap} if among_channels else {}
     settings = place_of(source, window) | display
     metadata = {"recipe": result.recipe, KEY: derived_from(source, role)}
     if reused is None:
@@ -109,7 +102,7 @@ def put_output(
             metadata=metadata,
             **settings,
         )
-        if among_channels or not is_signed:
+        if not is_signed:
             keep_channels_visible(viewer, source, layer)
     else:
         layer = reused
@@ -118,6 +111,17 @@ def put_output(
     if not is_signed:
         layer.contrast_limits_range = source.contrast_limits_range
     return layer
+
+
+def blend_as_channels(pairs: Sequence[tuple[Image, Image]]) -> None:
+    """Give each (source, residual) the source's colour, since one would cover the others.
+
+    They are dimmed until zero in all of them adds up to no more than mid-grey.
+    """
+    brightest = np.sum([source.colormap.colors[-1, :3] for source, _ in pairs], axis=0).max()
+    for source, layer in pairs:
+        look = {"colormap": source.colormap, "opacity": 1 / max(float(brightest), 1)}
+        assign(layer, look | {"blending": "additive"})
 
 
 def assign(layer: Image, settings: dict[str, Any]) -> None:

@@ -95,7 +95,7 @@ class RunPanel(ResultPanel):
         self._while_idle += [self.run, self.preview]
         self._on(self.run.clicked, self._run)
         self._on(self.preview.changed, self._switch_preview)
-        for control in (self.weight_map, self.painted_weight):
+        for control in (self.weight_map, self.painted_weight, self.all_channels):
             control.changed.connect(self._refresh)
         self.across.changed.connect(self._across_ticked)
 
@@ -150,7 +150,9 @@ class RunPanel(ResultPanel):
         layer = self.layer.value
         channels = [] if layer is None else provenance.channels_of(self._viewer, layer)
         self.all_channels.text = f"all {len(channels)} channels"
-        offers = {self.all_channels: channels[1:], self.selected: self._selected_inputs()[1:]}
+        covered = channels if self.all_channels.value else [layer]
+        further = [it for it in self._selected_inputs() if it not in covered]
+        offers = {self.all_channels: channels[1:], self.selected: further}
         for box, others in offers.items():
             controls.set_shown(box, bool(others))
         controls.set_shown(self._layer_rows[1], any(offers.values()))
@@ -262,6 +264,8 @@ class RunPanel(ResultPanel):
         records = [Record(findings, run, seconds) for _, findings, _ in done]
         for record, (result, _, roles) in zip(records, done, strict=True):
             yield from self._history.add(record, result, roles)
+        for record in records:
+            self._history.blend_channels(record)
         self._history.show(records[0], provenance.DENOISED)
         yield
         # Selected, the results are what napari's layer controls and Save act on.

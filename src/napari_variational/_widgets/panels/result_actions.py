@@ -9,6 +9,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, PushButton
 from qtpy.QtWidgets import QApplication, QFileDialog
 
+from ..._models import Destripe
 from ..._pipeline.recipe import Recipe
 from ..files import dialogs, recipes
 from ..files.writer import Export
@@ -19,6 +20,8 @@ from ..runs.history import History, Record
 from ..runs.view_switch import ViewSwitch
 from ..scripting import as_python
 from .layer_choice import LayerPanel
+
+_OUTDATED = "The layer or its description has changed since this result. Run again."
 
 
 def _verdict(records: list[Record]) -> str:
@@ -31,7 +34,9 @@ def _verdict(records: list[Record]) -> str:
         sentence if len(names) == len(records) else f"{', '.join(names)}: {sentence}"
         for sentence, names in layers.items()
     ]
-    words = "\n".join(lines) or "The residual looks like pure noise."
+    has_stripes = isinstance(records[0].findings.recipe.models[0], Destripe)
+    subject = "Apart from the stripes, the" if has_stripes else "The"
+    words = "\n".join(lines) or f"{subject} residual looks like pure noise."
     return f"Done in {records[0].seconds:.1f} s. {words}"
 
 
@@ -101,7 +106,8 @@ class ResultPanel(LayerPanel):
     def _refresh(self) -> None:
         super()._refresh()
         records = self._current_records()
-        verdict = _verdict(records) if records else ""
+        is_outdated = self._record() is not None and not self._is_previewing
+        verdict = _verdict(records) if records else _OUTDATED * is_outdated
         if self._message in ("", self._shown_verdict):
             self._say(verdict)
         self._shown_verdict = verdict

@@ -15,11 +15,27 @@ from magicgui.widgets import (
     Table,
     Widget,
 )
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QHeaderView, QLabel, QSizePolicy, QStyledItemDelegate
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QComboBox, QHeaderView, QLabel, QSizePolicy, QStyledItemDelegate, QWidget
 
 from ... import _checks
 from ..._noise.description import KINDS
+
+
+class _LabelAligner(QObject):
+    """Starts a form's controls in one column, once it is shown and so has napari's font."""
+
+    def __init__(self, form: QWidget) -> None:
+        super().__init__(form)
+        form.installEventFilter(self)
+
+    def eventFilter(self, form: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Show:
+            labels = [it for it in form.findChildren(QLabel) if it.parent().parent() is form]
+            width = max((it.fontMetrics().horizontalAdvance(it.text()) for it in labels), default=0)
+            for label in labels:
+                label.setMinimumWidth(width + 8)
+        return False
 
 
 def group(
@@ -39,16 +55,8 @@ def group(
             widget.native.setSizeAdjustPolicy(policy)
             widget.native.setMinimumContentsLength(6)
     box.native.layout().setSpacing(4)
-    if labels:  # Start the controls in one column, as a form does.
-        names = box.native.findChildren(QLabel)
-        names = [
-            n
-            for n in names
-            if n.text() in {w.label for w in widgets} and n.parent().parent() is box.native
-        ]
-        width = max((n.fontMetrics().horizontalAdvance(n.text()) for n in names), default=0)
-        for name in names:
-            name.setMinimumWidth(width + 8)
+    if labels:
+        _LabelAligner(box.native)
     return box
 
 

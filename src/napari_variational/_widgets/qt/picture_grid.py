@@ -29,13 +29,14 @@ class PictureGrid(QWidget):
         self.captions: list[str] = []
         self._images: list[QImage] = []
         self._picked = -1
-        self._aspect, self._zoom = 1.0, 1.0
+        self._aspect = 1.0
+        self._chosen_scale: float | None = None
         self._centre, self._pressed, self._last = QPointF(), QPointF(), QPointF()
 
     def display(self, pictures: dict[str, np.ndarray], aspect: float) -> None:
         """Pictures of one shape, from 0 to 1, whose pixels are ``aspect`` times as tall as wide."""
         self.captions, self._images = list(pictures), [_as_image(p) for p in pictures.values()]
-        self._aspect, self._zoom = aspect, 1.0
+        self._aspect, self._chosen_scale = aspect, None
         self._centre = QRectF(self._images[0].rect()).center()
         self.update()
 
@@ -43,18 +44,19 @@ class PictureGrid(QWidget):
         self._picked = index
         self.update()
 
-    def _fit(self, width: float, height: float) -> float:
-        size = self._images[0].size()
-        return min(width / size.width(), height / (size.height() * self._aspect))
+    def _fitting_scales(self) -> list[float]:
+        """The scale at which a whole picture fits its place, and that at which it fills it."""
+        cell, size = self.cells()[0], self._images[0].size()
+        return sorted([cell.width() / size.width(), cell.height() / (size.height() * self._aspect)])
 
     def cells(self) -> list[QRectF]:
-        """Each picture's place, in as many columns as make the pictures largest."""
+        """Each picture's place, in as many columns as make the places most nearly square."""
         count = len(self._images)
 
         def sides(columns: int) -> tuple[float, float]:
             return self.width() / columns - _GAP, self.height() / ceil(count / columns) - _CAPTION
 
-        columns = max(range(1, count + 1), key=lambda n: self._fit(*sides(n)), default=1)
+        columns = max(range(1, count + 1), key=lambda n: min(sides(n)), default=1)
         width, height = sides(columns) if count else (0, 0)
         return [
             QRectF(column * (width + _GAP), row * (height + _CAPTION) + _CAPTION, width, height)
@@ -62,8 +64,9 @@ class PictureGrid(QWidget):
         ]
 
     def _scale(self) -> float:
-        cell = self.cells()[0]
-        return max(self._zoom * self._fit(cell.width(), cell.height()), 1e-6)
+        """At first the pictures fill their places, and are not shrunk, which drops pixels."""
+        whole, filling = self._fitting_scales()
+        return self._chosen_scale or max(min(filling, 2 * whole), 1.0, 1 / self._aspect)
 
     def paintEvent(self, event: Any) -> None:
         painter = QPainter(self)
@@ -84,8 +87,13 @@ class PictureGrid(QWidget):
         painter.end()
 
     def wheelEvent(self, event: Any) -> None:
-        self._zoom = float(np.clip(self._zoom * 1.25 ** (event.angleDelta().y() / 120), 1, 64))
-        self.update()
+        if self._images:
+            wanted, whole = (
+                self._scale() * 1.25 ** (event.angleDelta().y() / 120),
+                self._fitting_scales()[0],
+            )
+            self._chosen_scale = max(min(wanted, 64.0), whole, 0.01)
+            self.update()
 
     def mousePressEvent(self, event: Any) -> None:
         self._pressed = self._last = event.position()

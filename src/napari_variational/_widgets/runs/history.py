@@ -55,12 +55,15 @@ class History:
         self._is_switching = False
 
     def prune(self) -> None:
-        """Let go of the layers that were deleted."""
+        """Let go of the layers that were deleted, and show a source that has lost its result."""
         stack = self._viewer.layers
         for record in list(self._records):
             if record.source not in stack or record.layers[DENOISED] not in stack:
                 record.unlink_display()
                 self._records.remove(record)
+                derived = provenance.derived_layers(self._viewer, record.source)
+                if record.source in stack and not any(layer.visible for layer in derived):
+                    record.source.visible = True
             else:
                 record.layers = {role: it for role, it in record.layers.items() if it in stack}
 
@@ -92,7 +95,6 @@ class History:
             last.unlink_display()
             self._records.remove(last)
             spare = last.layers
-        among_channels = len(provenance.channels_of(self._viewer, source)) > 1
         for role in roles:
             reused = spare.get(role)
             if reused is None or reused not in self._viewer.layers or reused.ndim != source.ndim:
@@ -102,9 +104,8 @@ class History:
                 source,
                 result,
                 role,
-                f"{source.name} {role} ({findings.settings})",
+                f"{source.name} {findings.settings} {role}",  # A long name loses its middle.
                 findings.window,
-                among_channels=among_channels,
                 reused=reused,
             )
             record.layers[role], record.names[role] = layer, layer.name
@@ -118,6 +119,14 @@ class History:
             if layer in self._viewer.layers and layer not in record.layers.values():
                 self._viewer.layers.remove(layer)
                 yield
+
+    def blend_channels(self, record: Record) -> None:
+        """Let the residuals of an image's channels be seen together, and their stripes too."""
+        records = self.with_channels(record)
+        for role in record.layers if records[1:] else ():
+            if record.layers[role].colormap.name == results.DIVERGING.name:
+                pairs = [(its.source, its.layers[role]) for its in records if role in its.layers]
+                results.blend_as_channels(pairs)
 
     def view_of(self, record: Record) -> str | None:
         """The role of the layer that is seen, or `ORIGINAL`."""
