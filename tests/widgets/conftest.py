@@ -9,6 +9,10 @@ from qtpy.QtWidgets import QCheckBox, QFileDialog
 PLUGIN = "napari-variational"
 
 
+def contributions():
+    return PluginManager.instance().get_manifest(PLUGIN).contributions
+
+
 class Session:
     """A viewer and its widgets, which come through the manifest."""
 
@@ -20,10 +24,7 @@ class Session:
             monkeypatch.setattr(notifications, name, self.notes.append)
 
     def open(self, title="Denoise"):
-        manager = PluginManager.instance()
-        manager.discover()
-        offered = manager.get_manifest(PLUGIN).contributions.widgets
-        kind = next(it for it in offered if it.display_name == title).get_callable()
+        kind = next(it for it in contributions().widgets if it.display_name == title).get_callable()
         self.widgets.append(kind(self.viewer))
         self.qtbot.addWidget(self.widgets[-1].native)
         return self.widgets[-1]
@@ -83,6 +84,12 @@ class WindowSession(Session):
         self.viewer.window.remove_dock_widget(widget.native)
         self.widgets = [it for it in self.widgets if it is not widget]
 
+    def command(self, title):
+        """Run one of the File menu's. napari leaves plugins out of the menus of a test's window."""
+        offered = contributions()
+        listed = [item.command for item in offered.menus["napari/file/io_utilities"]]
+        next(it for it in offered.commands if it.title == title and it.id in listed).exec()
+
     def is_in_sight(self, control):
         native = control.native
         return native.isVisible() and native.visibleRegion().boundingRect() == native.rect()
@@ -109,6 +116,11 @@ class WindowSession(Session):
         self.key(Qt.Key.Key_A, Qt.KeyboardModifier.ControlModifier)
         QTest.keyClicks(self.window.focusWidget(), text)
         self.settle()
+
+
+@pytest.fixture(autouse=True)
+def plugins_found():
+    PluginManager.instance().discover()
 
 
 def _until_closed(session):

@@ -83,6 +83,17 @@ def test_saved_results_reopen_in_place_with_their_recipe(session, stack, ending)
     assert read(path).channel_names == (() if "nii" in ending else ("DAPI", "GFP"))
 
 
+@pytest.mark.parametrize("ending", [".ome.tif", ".nii"])
+def test_three_interleaved_channels_come_back_as_three_planes(session, tmp_path, ending):
+    image = np.moveaxis(planes((3, 24, 28)), 0, -1)
+    tifffile.imwrite(tmp_path / "a.tif", image, photometric="minisblack", planarconfig="contig")
+    for data, options, _ in reader.read(tmp_path / "a.tif"):
+        session.viewer.add_image(data, **options)
+    session.viewer.layers.save(str(tmp_path / f"b{ending}"), plugin=PLUGIN)
+    again = [layer.data for layer in opened(tmp_path / f"b{ending}")]
+    np.testing.assert_array_equal(again, np.moveaxis(image, -1, 0))
+
+
 def test_one_layer_with_typed_axes_is_saved_with_them(session, tmp_path):
     session.viewer.add_image(noisy(scene((4, 2, 24, 28))), scale=(3, 1, 1, 1))
     widget = session.open("Total variation")

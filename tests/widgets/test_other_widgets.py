@@ -114,7 +114,9 @@ def test_choose_weight_plots_tries_and_applies(session):
 
 
 def test_plots_follow_the_theme(session):
+    session.viewer.add_image(IMAGE)
     widget = session.open("Estimate noise")
+    session.press(widget.run)
     brightness = []
     for theme in ("light", "dark"):
         session.viewer.theme = theme

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import napari.viewer
 from magicgui.widgets import ComboBox, PushButton
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from napari.layers import Image
 
 from ..._models import MODELS
@@ -21,6 +19,9 @@ from ..qt import controls
 from ..qt.plots import BLUE, ORANGE, Plot
 from ..runs.findings import Findings
 from ..runs.inputs import Inputs
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,9 @@ class _Search:
         return (self.tried / self.curve.weight) ** (1 / self.curve.model._power)
 
 
-def _paint(search: _Search, figure: Figure) -> None:
+def _paint(search: _Search, figure: "Figure") -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
     curve, axes = search.curve, figure.subplots()
     values, label = curve.values, curve.label
     if values.min() < 0:  # SURE is off by a constant where the noise is read too high.
@@ -79,8 +82,7 @@ class WeightWidget(RunPanel):
         self.search = PushButton(
             name="search", text="Find weight", tooltip="Run the rule, and plot its curve."
         )
-        self.plot = Plot(self._viewer, 190)
-        self.plot.canvas.mpl_connect("button_press_event", self._clicked)
+        self.plot = Plot(self._viewer, 190, self._clicked)
         self.run.text = "Apply"
         self._while_idle.append(self.search)
         self._on(self.search.clicked, self._search)

@@ -4,12 +4,11 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import napari.viewer
 import numpy as np
 from magicgui.widgets import ComboBox, PushButton, Select, Table
-from matplotlib.figure import Figure
 from napari.layers import Image
 from qtpy.QtCore import QPoint, QRect
 from qtpy.QtWidgets import QAbstractItemView, QMainWindow
@@ -34,6 +33,9 @@ from ..qt.picture_grid import PictureGrid
 from ..qt.plots import Plot
 from ..runs.inputs import Inputs
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _SLICES_AROUND = 6  # In a volume, SURE must see the neighbouring slices that the model uses.
 
 
@@ -57,7 +59,7 @@ class _Comparison:
         return {"input": self.noisy} | {name: it.picture for name, it in self.entries.items()}
 
 
-def _paint_profiles(pictures: dict[str, np.ndarray], figure: Figure) -> None:
+def _paint_profiles(pictures: dict[str, np.ndarray], figure: "Figure") -> None:
     axes = figure.subplots()
     for i, (name, picture) in enumerate(pictures.items()):
         row = picture[len(picture) // 2].reshape(picture.shape[1], -1).mean(axis=1)

@@ -1,12 +1,13 @@
 """The "Estimate noise" widget."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import napari.viewer
 import numpy as np
 from magicgui.widgets import PushButton, Table
-from matplotlib.figure import Figure
 
 from ..._noise.description import UNEVEN, law_of
 from ..._noise.estimate import METHODS, Estimate
@@ -19,6 +20,9 @@ from ..qt import controls
 from ..qt.plots import BLUE, ORANGE, Plot
 from ..runs.inputs import Inputs
 from ..wording import capitalised, for_widgets
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ def _rows(found: list[Estimate]) -> dict[str, str]:
     }
 
 
-def _paint(estimates: list[Estimate], figure: Figure) -> None:
+def _paint(estimates: list[Estimate], figure: "Figure") -> None:
     axes, is_alone = figure.subplots(), len(estimates) == 1
     axes.set(xlabel="intensity", ylabel="noise variance")
     for channel, (noise, curve) in enumerate(estimates):
@@ -144,8 +148,9 @@ class NoiseWidget(LayerPanel):
             sigmas = noise_map(source.array, noises, axes=axes, spacing=spacing, mask=source.mask)
             return measurement, sigmas
 
-        def then(found: tuple[_Measurement, np.ndarray]) -> None:
+        def then(found: tuple[_Measurement, np.ndarray]) -> Iterator[None]:
             add_noise_map(self._viewer, inputs.layer, found[1])
+            yield
             self._show(found[0])
 
         self._runner.start(work, then)

@@ -11,7 +11,6 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from napari.utils import notifications
 
@@ -80,6 +79,7 @@ def _layers(path: Path, datasets: list[Dataset]) -> tuple[list[LayerData], list[
     for number, dataset in enumerate(datasets, 1):
         name = f"{stem} {dataset.address or dataset.name or number}" if datasets[1:] else stem
         try:
+            dataset = _without_fillers(dataset)
             is_guess = UNKNOWN in dataset.axes
             dataset = labelled(dataset.loaded() if is_small else dataset, None, None)
             found = _image_layers(dataset, name, path, recipe, is_guess)
@@ -95,6 +95,14 @@ def _layers(path: Path, datasets: list[Dataset]) -> tuple[list[LayerData], list[
     if len(datasets) - len(faults) > 1:
         remarks.append(f"{stem} holds {len(datasets)} images. All but the first start hidden.")
     return layers, [for_widgets(remark) for remark in dict.fromkeys(remarks)]
+
+
+def _without_fillers(dataset: Dataset) -> Dataset:
+    """NIfTI has depth and time before its channels, even for an image that has neither."""
+    if dataset.nifti_header is None or "C" not in dataset.axes:
+        return dataset
+    fillers = [n for n, a in enumerate(dataset.axes) if a in "ZT" and dataset.shape[n] == 1]
+    return dataset.scenes(fillers)[0]
 
 
 def _image_layers(
@@ -139,6 +147,8 @@ def _for_napari(dataset: Dataset, order: list[int]) -> Array:
     array, dtype = dataset.array, dataset.array.dtype.newbyteorder("=")
     if isinstance(array, np.ndarray):
         return np.ascontiguousarray(array.transpose(order), dtype)
+    import dask.array as da  # Importing it would stall the opening of every widget.
+
     stored = getattr(array, "chunksize", None) or getattr(array, "chunks", None)
     planes = [_CHUNK_SIDE if letter in "YXS" else 1 for letter in dataset.axes]
     return da.from_array(

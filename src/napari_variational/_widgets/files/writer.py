@@ -49,7 +49,8 @@ class Export:
         names, remarks = file.channel_names if file else (), []
         if len(layers) > 1:
             layers, names = _as_channels(layers, axes)
-            axes = recipes.with_channel_axis(axes, file.axes if file else "")
+            # Never last, where three channels would be written as the samples of an RGB image.
+            axes = recipes.with_channel_axis(axes, file.axes.removesuffix("C") if file else "")
             stack = lazy.stacked([pixels_of(layer) for layer in layers], (len(layers),))
             order = list(range(1, len(axes)))
             order.insert(axes.index("C"), 0)

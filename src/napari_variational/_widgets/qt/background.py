@@ -18,6 +18,8 @@ from ..._pipeline.plan import Progress
 Work = Callable[[Progress], Any]
 Then = Callable[[Any], Iterator[None] | None]
 
+_PAUSE = 20  # Milliseconds between steps, in which the window draws and answers.
+
 
 class _Task(threading.Thread):
     def __init__(self, work: Work, then: Then, report: Callable[["_Task"], None]) -> None:
@@ -117,7 +119,7 @@ class Runner(QObject):
             return
         try:
             for _ in steps:
-                self._stepper.start(1)
+                self._stepper.start(_PAUSE)
                 return
         except Exception as raised:
             error = raised

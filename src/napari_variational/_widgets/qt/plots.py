@@ -1,35 +1,62 @@
 """Matplotlib figures that follow napari's theme."""
 
+from __future__ import annotations
+
+import threading
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import qtpy.QtWidgets  # noqa: F401  # Matplotlib takes the binding that is already imported.
 from magicgui.widgets import Container
-from matplotlib import rc_context
-from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
-from matplotlib.figure import Figure
 from napari.utils.theme import get_theme
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 BLUE, ORANGE = "#3d9be9", "#e8862a"
 """Both are clear on the dark theme and on the light one, and to colour-blind eyes."""
 
 
 class Plot(Container):
-    def __init__(self, viewer: Any, height: int) -> None:
+    """Importing matplotlib would stall the window, so that is done aside, before the first plot."""
+
+    def __init__(
+        self, viewer: Any, height: int, on_click: Callable[[Any], None] | None = None
+    ) -> None:
         super().__init__(labels=False, name="plot")
         self.margins = (0, 0, 0, 0)
-        self.figure = Figure(figsize=(3.2, height / 100), layout="constrained")
-        self.canvas = FigureCanvasQTAgg(self.figure)
-        self.canvas.setMinimumWidth(220)
-        self.canvas.setFixedHeight(height)
-        self.native.layout().addWidget(self.canvas)
-        self._viewer = viewer
+        self._viewer, self._height, self._on_click = viewer, height, on_click
+        self._paint: Callable[[Figure], None] | None = None
+        self.native.setHidden(True)
         viewer.events.theme.connect(self._repaint)
-        self.clear()
+        self._importer = threading.Thread(target=import_module, args=["matplotlib.figure"])
+        self._importer.start()
+
+    @cached_property
+    def canvas(self) -> Any:
+        self._importer.join()
+        from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+        from matplotlib.figure import Figure
+
+        canvas = FigureCanvasQTAgg(Figure(figsize=(3.2, self._height / 100), layout="constrained"))
+        canvas.setMinimumWidth(220)
+        canvas.setFixedHeight(self._height)
+        if self._on_click:
+            canvas.mpl_connect("button_press_event", self._on_click)
+        self.native.layout().addWidget(canvas)
+        return canvas
+
+    @property
+    def figure(self) -> Figure:
+        return self.canvas.figure
 
     def clear(self) -> None:
-        self.draw(lambda figure: None)
-        self.native.setHidden(True)
+        if self._paint:
+            self._paint = None
+            self.figure.clear()
+            self.native.setHidden(True)
 
     def draw(self, paint: Callable[[Figure], None]) -> None:
         """Show what ``paint`` draws, now and again whenever the theme changes."""
@@ -38,6 +65,11 @@ class Plot(Container):
         self._repaint()
 
     def _repaint(self) -> None:
+        if self._paint is None:
+            return
+        figure = self.figure
+        from matplotlib import rc_context
+
         theme = get_theme(self._viewer.theme)
         ink, paper = (colour.as_hex(format="long") for colour in (theme.text, theme.background))
         inked = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
@@ -46,9 +78,9 @@ class Plot(Container):
             ("axes.spines.top", "axes.spines.right"), False
         )
         with rc_context(style):
-            self.figure.clear()
-            self.figure.set_facecolor(paper)
-            self._paint(self.figure)
-            for axes in self.figure.axes:  # Ticks are made while drawing, outside this context.
+            figure.clear()
+            figure.set_facecolor(paper)
+            self._paint(figure)
+            for axes in figure.axes:  # Ticks are made while drawing, outside this context.
                 axes.tick_params(which="both", colors=ink, labelsize=8)
         self.canvas.draw_idle()
