@@ -12,17 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.blur import blurred
 from .._kernels.threads import parallel_map
 from .._settings import Settings
 from .aggregation import Scale, Sweep, Votes
 from .block_matching import guide_from
 from .frame_correlation import unrelatedness
+from .jitter import FEWEST_FRAMES, jitter
 from .local_pca import LocalPCA
 from .noise_level import level
 from .stack import Stack
 from .transients import flicker, lost_amplitude, lost_height, lost_spots
 
 _TRACE = np.float32(0.01)  # A vote this small counts half. That of a block is about 1 or more.
+_CALM = 2.0  # Pixels. About the neighbourhood that a refit draws on.
 
 
 class Scales(NamedTuple):
@@ -68,10 +71,16 @@ def alignment(ndim: int) -> int:
     return _SCALES[ndim].final[0].side // 2
 
 
-def measured_level(stack: Stack, settings: Settings) -> np.ndarray:
-    """The noise's variance as the frames show it, over that which the stack expects."""
-    scales = _SCALES[stack.ndim]
-    return level(Sweep(stack, scales.level, guide_from(stack, stack.data, scales.blur)), settings)
+def remeasure(stack: Stack, settings: Settings) -> np.ndarray:
+    """Correct the stack's variance by what its frames show, and give the factor due to jitter."""
+    scales, variance = _SCALES[stack.ndim], stack.variance
+    guide = guide_from(stack, stack.data, scales.blur)
+    variance *= level(Sweep(stack, scales.level, guide), settings)
+    if stack.data.shape[1] < FEWEST_FRAMES:
+        return np.ones_like(variance[:, :1])
+    factor = jitter(Sweep(stack, scales.final[0], guide), settings)
+    variance *= factor
+    return factor
 
 
 class Denoised(NamedTuple):
@@ -80,7 +89,8 @@ class Denoised(NamedTuple):
     """From 0 to 1, how far each pixel should give way to its frame's result by itself."""
 
 
-def denoise(stack: Stack, settings: Settings) -> Denoised:
+def denoise(stack: Stack, settings: Settings, jitters: np.ndarray | None = None) -> Denoised:
+    """``jitters`` is what `remeasure` gave."""
     scales = _SCALES[stack.ndim]
     pilot = _pilot(stack, scales, settings.part(0, 0.33))
     pilot -= _each_frame(flicker, stack, pilot, settings.part(0.33, 0.35))
@@ -95,10 +105,12 @@ def denoise(stack: Stack, settings: Settings) -> Denoised:
         sweep.add(LocalPCA(sweep, pilot).noise_in, votes, part)
     image = np.subtract(stack.data, votes.mean(), out=votes.sums)
     del spots, rest, sweep, votes
-    image += _each_frame(lost_amplitude, stack, image, settings.part(0.9, 0.92))
+    # Where every frame departs from its neighbours, a departure is no event to be refitted.
+    calm = 1.0 if jitters is None else blurred(jitters, [0, 0, *stack.widths(_CALM)]) ** -2
+    image += calm * _each_frame(lost_amplitude, stack, image, settings.part(0.9, 0.92))
     if image.shape[1] > 2:
         heights = partial(lost_height, rest=np.median(image, axis=1))
-        image += _each_frame(heights, stack, image, settings.part(0.92, 0.95))
+        image += calm * _each_frame(heights, stack, image, settings.part(0.92, 0.95))
     largest = Sweep(stack, scales.final[0], guide)
     return Denoised(image, unrelatedness(largest, pilot, settings.part(0.95, 1)))
 

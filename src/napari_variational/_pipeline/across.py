@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._across.filter import denoise, measured_level
+from .._across.filter import denoise, remeasure
 from .._across.stack import Stack
 from .._frame import Frame
 from .._hybrid.conservation import conserve
@@ -129,17 +129,17 @@ class _Window:
             self._helped.clear()
             return
         parts = [self._scaled([frames[c][t] for t in times], c, settings.part(0, 0)) for c in rows]
-        data, variance = map(np.concatenate, zip(*parts, strict=True))
+        data, variance, jitters = map(np.concatenate, zip(*parts, strict=True))
         spacing = next(frame for row in frames for frame in row if frame).spacing
         del parts, frames
         noises = [noise for channel in self._channels for noise in channel.noises]
         self._stack = _stack(data, variance, spacing, noises)
-        self._denoised = denoise(self._stack, settings)
+        self._denoised = denoise(self._stack, settings, jitters)
 
     def _scaled(
         self, frames: list[Frame | None], c: int, settings: Settings
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """One channel's colour components and their variances, in units of its noise."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """One channel's colour components and variances in units of its noise, and its jitter."""
         model, noise = self._chosen[c]
         assert noise is not None
         sound = {t: frame for t, frame in enumerate(frames) if frame}
@@ -162,8 +162,9 @@ class _Window:
         # Resampling damps the fine noise by different amounts in each frame, and a spectrum that
         # fitted them on average would let some through. So all bands get the coarse ones' level.
         noises = [_WHITE if part.factors else part.noise for part in first.components]
+        jitter = np.ones_like(variance[:, :1])
         if len(frames) > 1 and any(part.unevenness for part in noises):
-            variance *= measured_level(_stack(data, variance, first.spacing, noises), settings)
+            jitter = remeasure(_stack(data, variance, first.spacing, noises), settings)
         strength = model._given("second_weight") / noise.sigma
         for t, frame in sound.items():
             factors: Any = 1 if frame.weights is None else frame.filled().weights
@@ -171,7 +172,7 @@ class _Window:
         start = self._channels[-1].rows.stop if self._channels else 0
         rows = slice(start, start + len(noises))
         self._channels.append(_Channel(rows, first.axes, first.unit, noises))
-        return data, variance
+        return data, variance, jitter
 
     def amender(self, c: int, t: int) -> Amend | None:
         """A function that turns a frame's result by itself into that with the others' help."""
