@@ -149,6 +149,24 @@ def test_uneven_noise_is_measured_in_the_frames():
     assert gains(clean, photons(light * clean) / light).mean() > 4
 
 
+def test_a_bright_texture_that_changes_fast_is_not_taken_for_noise():
+    texture = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(14, 64, 64)), (0, 1, 1))
+    clean = 20 + 3000 * spot((32, 32), 8) * np.exp(texture)
+    assert gains(clean, photons(clean)).mean() > -0.3
+
+
+def test_pulsation_is_calmed_and_activation_is_kept():
+    rng, still = np.random.default_rng(0), 200 + 200 * cells() + 60 * cells((256, 256))[::4, ::4]
+    active = 40 * np.outer(np.arange(24) % 12 >= 6, spot((32, 32), 4)).reshape(24, 64, 64)
+    shifts = ndimage.gaussian_filter(rng.normal(size=(24, 64, 64)), (0, 1.5, 1.5))
+    pulsation = 0.4 * shifts / shifts.std() * np.gradient(still, axis=0)
+    movie = rng.normal(still + active + pulsation, 10)
+    calmed, kept = (nv.denoise(movie, noise=n, **TIME).image for n in ("auto", "gaussian"))
+    assert rms(calmed - still - active) < 0.8 * rms(kept - still - active)
+    response, resting = active - active.mean(axis=0), nv.denoise(movie - active, **TIME).image
+    assert np.sum((calmed - resting) * response) / np.sum(response**2) == pytest.approx(1, abs=0.15)
+
+
 def test_rician_noise_loses_its_bias():
     decay = np.exp(-np.linspace(0, 2, 10))[:, None, None]
     clean = 200 * decay * cells()

@@ -17,14 +17,14 @@ FEWEST_FRAMES = 12
 """With fewer, the specimen may need every component."""
 
 _WEAK = 0.8  # The share of the components in which it is read.
-_WIDTH = 0.8  # Pixels. A pulsating vessel may be a single one.
+_WIDTH = 1.2  # Pixels. About a pulsating vessel's.
 _DOUBT = 0.5  # Standard errors by which their variance must exceed the noise's.
 _GAIN = 20.0  # They hold a small part of it, and it is coarser than the noise that is filtered for.
-_SHIFT = 0.7  # Pixels. What a displacement this large cannot explain is the specimen's own change.
+_SHIFT = 1.0  # Pixels. What a displacement this large cannot explain is the specimen's own change.
 _EDGE = 1.5  # Pixels, over which the gradient's energy is averaged.
 _REGION = 4.0  # Pixels, over which a specimen is judged to be still.
-_STILL = 0.5  # The share of that variance, by which a specimen that is half believed changes.
-_LIMIT = 8.0  # Noise variances.
+_STILL = 0.25  # One that changes by this share of what `_SHIFT` explains is half believed still.
+_LIMIT = 6.0  # Noise variances.
 
 
 def jitter(sweep: Sweep, settings: Settings) -> np.ndarray:
