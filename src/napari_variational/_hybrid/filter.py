@@ -35,7 +35,7 @@ class HybridFilter:
         self._frame, self._settings = frame, settings
         self._field = Field(frame, noise, settings.workers)
         self._components, self._noisy = self._field.components, self._field.values
-        self._tuning, self._strength = tuning.for_noise(noise), np.float32(strength)
+        self._tuning, self._strength = tuning.for_frame(frame, noise), np.float32(strength)
         self._map = self._field.weights
         # The filters that see all colours at once take each in units of its coarse noise.
         self._usual = coarse_share(noise, frame.shape)
@@ -144,7 +144,7 @@ class HybridFilter:
         sums, weights = (np.zeros(pilot.shape, np.float32) for _ in range(2))
         tasks = []
         for c, component in enumerate(self._components):
-            one = tuning.passes(component.noise, self._frame)[which]
+            one = tuning.passes(component.noise, self._frame, self._tuning)[which]
             spectrum = component.spectrum_at(one.strength)
             arrays = self._noisy[c], pilot[c], variances[c]
             problem = Problem(

@@ -81,8 +81,7 @@ def non_local_means(
     offsets = offsets[np.linalg.norm(offsets * steps, axis=1) <= radius]
     margins[-1] = reach[-1] + 1
     rows = np.array(list(product(*((-1, 0, 1) if m else (0,) for m in margins[:-1]), (0,))))
-    # A volume's guide has less noise left, so its patches are compared more strictly.
-    scale = np.float32(1 / (8 * 3 * len(rows) * len(guide) * (0.64 if ndim == 3 else 1)))
+    scale = np.float32(1 / (8 * 3 * len(rows) * len(guide)))
     result, tasks = np.empty_like(values), boxes(shape, _BOX[ndim == 3])
 
     def run(number: int) -> None:

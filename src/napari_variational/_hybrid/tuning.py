@@ -37,8 +37,9 @@ class Tuning(NamedTuple):
 
 
 # What is counted in photons has come through a lens, and has few sharp edges or fine textures.
-_OPTICAL = Tuning(0.93, 0.6, 0.3, 3.5, (0.97, 1.2), 0.7)
+_OPTICAL = Tuning(0.93, 0.6, 0.3, 4.5, (0.97, 1.2), 0.7)
 _SHARP = Tuning(1.05, 0.55, 0.3, 12.0, (0.88, 1.0), 0.9)
+_COLOUR = Tuning(0.8, 0.42, 0.3, 6.0, (0.88, 1.03), 0.8)
 _COARSE = Tuning(1.05, 0.6, 0.45, 6.0, (0.9, 1.1), 0.6)
 _SPECKLE = Tuning(1.05, 0.8, 0.45, 6.0, (1.0, 1.3), 0.0)
 
@@ -56,10 +57,15 @@ def is_coarse(noise: Noise) -> bool:
     return grain(noise) > 1.6 or noise.kind == "speckle"
 
 
-def for_noise(noise: Noise) -> Tuning:
+def for_frame(frame: Frame, noise: Noise) -> Tuning:
     if is_coarse(noise):
         return _SPECKLE if noise.kind == "speckle" else _COARSE
-    return _OPTICAL if noise.gain else _SHARP
+    are_dyes = noise.colour_axes and all(max(map(abs, axis)) > 0.99 for axis in noise.colour_axes)
+    if len(frame.data) > 1 and not are_dyes:
+        return _COLOUR
+    tuned = _OPTICAL if noise.gain else _SHARP
+    # A volume's patches have three times the pixels, so chance makes them alike less often.
+    return tuned._replace(likeness=1.28 * tuned.likeness) if frame.ndim == 3 else tuned
 
 
 def caution(noise: Noise) -> float:
@@ -87,8 +93,9 @@ _SIDES = {  # By the number of axes and whether the noise is coarse, for each pa
 }
 
 
-def passes(noise: Noise, frame: Frame) -> tuple[Pass, Pass]:
-    coarse, strengths = is_coarse(noise), for_noise(noise).strengths
+def passes(noise: Noise, frame: Frame, tuned: Tuning) -> tuple[Pass, Pass]:
+    coarse = is_coarse(noise)
+    strengths = (_COARSE if coarse and noise.kind != "speckle" else tuned).strengths
     first, second = ([_blocks(side, frame) for side in s] for s in _SIDES[frame.ndim, coarse])
     if frame.ndim == 2 and not coarse:
         # Only the largest block has bands enough to measure a faint, even texture in.

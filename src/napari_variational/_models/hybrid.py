@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from .._frame import Frame
 from .._hybrid.filter import HybridFilter
-from .._hybrid.tuning import caution, for_noise, is_coarse
+from .._hybrid.tuning import caution, for_frame, is_coarse
 from .._noise.description import Noise
 from .._noise.spectrum import coarse_share
 from .._settings import Settings
@@ -41,7 +41,7 @@ class Hybrid(AfterTV):
         """The pilot matters little in white noise, and a search finds nothing better."""
         fewer = {1: 2.0, 2: 1.0, 3: 0.7}[frame.ndim]  # More neighbours need less weight.
         coarse = noise.sigma * (coarse_share(noise, frame.shape) * len(frame.data)) ** 0.5
-        weight = for_noise(noise).pilot * fewer * caution(noise) * coarse
+        weight = for_frame(frame, noise).pilot * fewer * caution(noise) * coarse
         return weight, frame.ndim > 1 and not is_coarse(noise)
 
     def _adopt_at_least(self, found: Model, noise: Noise, least: float) -> dict[str, float]:

@@ -155,8 +155,7 @@ def estimate(frames: list[Frame], asked: Question) -> Estimate:
     else:
         found = fit.variation()
         if found.unevenness > UNEVEN or found.tilt > _TILTED:
-            fit.fit_level()
-            found = fit.variation()
+            found = fit.fit_level()
         variance = np.maximum(fit.law.at(fit.cut.mean), 0)
         # The law was read in the flattest patches, which may be the quietest or the most blurred.
         factor = float(np.exp(np.average(np.log(found.level), weights=found.credibility)))

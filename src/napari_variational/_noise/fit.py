@@ -87,13 +87,23 @@ class Fit:
         grids = zip(*map(cut.on_grids, self._readings.over(variance)), strict=True)
         return [Levels(Readings(*parts), self.bands, overlap) for parts in grids]
 
-    def fit_level(self) -> None:
+    def fit_level(self) -> Variation:
         """Widely, so that the law is left with what changes from one object to the next."""
         levels = self._levels(self.variance())
         wide = _joined([each.wide() for each in levels])
         weights = _joined([each.credibility for each in levels])
         self._level = wide / np.exp(np.average(np.log(wide), weights=weights))
         self._fit_law()
+        found = self.variation()
+        if self.law.points:
+            # Intensities that occur only where the noise is loud bend the curve. So it must also
+            # make more patches look like noise alone than a line does.
+            curved, self.law = self.law, self.law._replace(points=())
+            straight = self.variation()
+            if straight.credibility.sum() > found.credibility.sum():
+                return straight
+            self.law = curved
+        return found
 
     def variation(self, variance: np.ndarray | None = None) -> Variation:
         """Beyond chance, and beyond what the specimen adds."""
