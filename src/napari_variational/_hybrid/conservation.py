@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from .._kernels.boxes import Box, boxes
+from .._kernels.boxes import Box, boxes, extent
 from .._kernels.threads import parallel_map
 
 _CELL = 8  # Pixels along each axis that are summed first.
@@ -39,8 +39,7 @@ def conserve(
     of ``unit``, and is used up.
     """
     tasks = boxes(image.shape, _BOX, [_CELL] * image.ndim)
-    ends = parallel_map(lambda box: (data[box].min(), data[box].max()), tasks, workers)
-    low, high = (image.dtype.type(end) for end in (np.min(ends), np.max(ends)))
+    low, high = map(image.dtype.type, extent(data, workers))
     claims, losses = np.empty((2, *(-(-size // _CELL) for size in image.shape)))
 
     def cells(box: Box) -> Box:

@@ -37,6 +37,13 @@ def in_slabs(job: Callable[[slice], object], shape: Sequence[int], workers: int)
     parallel_map(job, [slice(at, at + step) for at in range(0, shape[0], step)], workers)
 
 
+def extent(values: np.ndarray, workers: int = 1) -> tuple[float, float]:
+    """The least and the greatest value."""
+    parts = boxes(values.shape, 8 * _SLAB)
+    ends = parallel_map(lambda box: (values[box].min(), values[box].max()), parts, workers)
+    return float(np.min(ends)), float(np.max(ends))
+
+
 def mirrored(start: int, stop: int, size: int) -> np.ndarray:
     """The indices from ``start`` to ``stop``, reflected into an axis of that size."""
     indices = np.arange(start, stop) % (2 * size)

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .._frame import Frame
 from .._hybrid.filter import HybridFilter
 from .._hybrid.tuning import caution, for_frame, is_coarse
+from .._kernels.boxes import extent
 from .._noise.description import Noise
 from .._noise.spectrum import coarse_share
 from .._settings import Settings
@@ -64,7 +67,7 @@ class Hybrid(AfterTV):
     ) -> Solution:
         assert noise is not None
         level = self._given("second_weight")
-        if level == 0 or frame.values().min() == frame.values().max():
+        if level == 0 or np.ptp(extent(frame.values(), settings.workers)) == 0:
             return Solution(frame.filled().data.copy())
         noise = noise if noise.sigma else replace(noise, sigma=level, colour_axes=(), colours=())
         hybrid = HybridFilter(frame, noise, level / noise.sigma, settings.part(0.2, 1))

@@ -9,6 +9,7 @@ _RAREST = 5e-4  # A share of the pixels. Rarer ones are left to the test for out
 _FAR, _MARGIN = 5.0, 0.02  # From an end of the range: in local deviations, plus a share of it.
 _TELLING = 0.01  # The least share of the image that must be that far, to judge by.
 _RARE = 0.002  # Impulses that are rarer than this must be spread more evenly to be believed.
+_ENOUGH_PLANES = 25
 _CELLS = 4  # Along each axis, to see whether marks are spread.
 
 
@@ -27,6 +28,8 @@ def sprinkled(planes: list[np.ndarray]) -> tuple[float, ...]:
     piles = (sum(np.count_nonzero(plane == v) for plane in planes) for v in (low, high))
     if low == high or max(piles) < max(FEWEST, _RAREST * pixels):
         return ()
+    planes = planes[:: 1 + len(planes) // _ENOUGH_PLANES]
+    pixels = sum(plane.size for plane in planes)
     counts = {value: np.zeros(4) for value in (low, high)}
     marks: dict[float, list[np.ndarray]] = {low: [], high: []}
     for plane in planes:

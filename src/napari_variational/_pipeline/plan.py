@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from math import prod
 from numbers import Real
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 
 from .. import _checks
 from .._frame import Frame
-from .._kernels.threads import available_cores
+from .._kernels.threads import available_cores, parallel_map
 from .._models import MODELS, Hybrid, Model
 from .._noise import impulses, lines, plateaus, voids
 from .._noise.description import KINDS, Noise, check_axes_of, permuted
@@ -33,6 +34,7 @@ ModelLike = str | Model | Recipe
 NoiseLike = str | float | Noise | Sequence[str | float | Noise]
 Progress = Callable[[float], object]
 
+_CHANNELS_AT_ONCE = 8  # Each takes some tens of megabytes while it is measured.
 _SEARCH_PIXELS = {False: 270_000, True: 70_000}  # By whether the model is costly.
 
 
@@ -115,6 +117,10 @@ class Channel:
     @cached_property
     def samples(self) -> sampling.Samples:
         return sampling.draw(self._source, self._index, self.settings.progress, self._correct)
+
+    def forget(self) -> None:
+        """Free the samples."""
+        vars(self).pop("samples", None)
 
     def estimate(self, kind: str, method: str = "auto") -> Estimate:
         if not self.samples.frames:
@@ -353,22 +359,29 @@ class Request:
 
     def _chosen(self, source: Source, settings: Settings) -> Recipe:
         model, layout = as_model(self.model), source.layout
-        models, noises, in_time = [], [], "T" in (self._across(layout.axes) or "")
-        asked = noise_per_channel(self.noise, source)
-        doubts = (
-            list(suspicions.about_axes(source))
-            if source.are_axes_guessed and model._missing
-            else []
-        )
-        for channel, wish in zip(channels(source, settings), asked, strict=True):
+        in_time = "T" in (self._across(layout.axes) or "")
+
+        def choose(
+            task: tuple[Channel, str | float | Noise],
+        ) -> tuple[Model, Noise | None, list[str]]:
+            channel, wish = task
             chosen = channel.fit(model)
             noise = channel.noise_for(chosen, wish, in_time)
+            doubts = list(channel.doubts()) if model._missing and wish == "auto" else []
             if model._missing:
                 assert noise is not None
                 chosen = channel.selection(chosen, self.select, noise).choose()
-                doubts += channel.doubts() if wish == "auto" and noise is not None else ()
-            models.append(chosen)
-            noises.append(noise)
-        for doubt in dict.fromkeys(doubts):
+            channel.forget()
+            return chosen, noise, doubts
+
+        tasks = list(
+            zip(channels(source, settings), noise_per_channel(self.noise, source), strict=True)
+        )
+        threads = min(settings.workers, _CHANNELS_AT_ONCE)
+        models, noises, doubts = zip(*parallel_map(choose, tasks, threads), strict=True)
+        of_axes = (
+            suspicions.about_axes(source) if source.are_axes_guessed and model._missing else ()
+        )
+        for doubt in dict.fromkeys(chain(of_axes, *doubts)):
             suspicions.warn(doubt)
-        return Recipe(tuple(models), tuple(noises), axes=layout.axes, spacing=layout.spacing)
+        return Recipe(models, noises, axes=layout.axes, spacing=layout.spacing)

@@ -90,7 +90,7 @@ def minimise(
     frame: Frame, energy: Energy, start: Start, settings: Settings, warm: WarmStart | None = None
 ) -> Solution:
     """The minimiser of ``energy``, by the iteration that ``start`` sets up."""
-    problem = Problem(frame, energy)
+    problem = Problem(frame, energy, settings.workers)
     if problem.is_trivial:
         return problem.unchanged()
     method = start(problem, settings, warm.state if warm else None)

@@ -27,13 +27,13 @@ _LARGEST_WEIGHT = 1e12  # Times the range. Any image is flat long before, and fl
 class Problem:
     """An energy on one frame, in the units in which the kernels see it."""
 
-    def __init__(self, frame: Frame, energy: Energy) -> None:
-        self.frame, self.energy, self.levels = frame, energy, Levels(frame)
+    def __init__(self, frame: Frame, energy: Energy, workers: int = 1) -> None:
+        self.frame, self.energy, self.levels = frame, energy, Levels(frame, workers)
         declared = energy.norms(Calculus(len(active_axes(frame.shape))))
         self.norms = [norm for norm in declared if norm.weight > 0]
         unit = 1.0 if energy.absolute else self.levels.scale
         weights = [max(norm.weight / unit, 1e-100) for norm in self.norms]
-        self.map = WeightMap(frame, _LARGEST_WEIGHT / max(weights, default=1.0))
+        self.map = WeightMap(frame, _LARGEST_WEIGHT / max(weights, default=1.0), workers)
         self.weights = [min(max(w * self.map.typical, 1e-100), _LARGEST_WEIGHT) for w in weights]
         terms, masked = tuple(norm.of for norm in declared), frame.valid is not None
         whole = steps.Form(terms, len(frame.data), masked, energy.absolute, self.map.varies)

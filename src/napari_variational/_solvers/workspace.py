@@ -8,6 +8,7 @@ from math import inf, prod
 import numpy as np
 
 from .._frame import Frame, rms
+from .._kernels.boxes import Box, boxes, extent, in_slabs
 from .._kernels.codegen import WEIGHT_MAP, Program
 from .._kernels.grid import Grid
 from .._kernels.stencil import STORED_AXES
@@ -34,9 +35,9 @@ def active_axes(shape: tuple[int, ...]) -> list[int]:
 class Levels:
     """A frame's range and typical differences, from which solvers take their scale."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: Frame, workers: int = 1) -> None:
         values = frame.values()
-        self.low, self.high = float(values.min()), float(values.max())
+        self.low, self.high = extent(values, workers)
         self.scale = (self.high - self.low) or 1.0
         size = max(abs(self.low), abs(self.high))
         self.is_float32_safe = 1e-30 < size < 1e30 and self.high - self.low > 1e-3 * size
@@ -63,23 +64,37 @@ class WeightMap:
     sizes and stopping rules that were made for one weight carry over.
     """
 
-    def __init__(self, frame: Frame, ceiling: float = inf) -> None:
-        self._frame, self._ceiling = frame, ceiling
+    def __init__(self, frame: Frame, ceiling: float = inf, workers: int = 1) -> None:
+        self._frame, self._ceiling, self._workers = frame, inf, workers
         self.typical, self.varies = 1.0, False
         if frame.weights is not None:
-            values = self._limited(frame.values(frame.weights[None]))
-            self.varies = bool(values.min() < values.max())
-            self.typical = rms(values) if self.varies else float(values.flat[0])
+            values = frame.values(frame.weights[None])
+            low, high = extent(values, workers)
+            self._ceiling = ceiling if high > ceiling else inf
+            self.varies, self.typical = low < min(high, ceiling), min(low, ceiling)
+        if self.varies:
+
+            def squares(box: Box) -> float:
+                return float(np.square(self._limited(values[box]), dtype=float).sum())
+
+            total = sum(parallel_map(squares, boxes(values.shape, _LARGE // 8), workers))
+            self.typical = (total / values.size) ** 0.5
 
     def _limited(self, values: np.ndarray) -> np.ndarray:
-        return np.minimum(values, self._ceiling) if float(values.max()) > self._ceiling else values
+        return values if self._ceiling == inf else np.minimum(values, self._ceiling)
 
     def relative(self) -> np.ndarray:
         """The map over its typical factor, and zero outside the mask."""
         weights, valid = self._frame.weights, self._frame.valid
         assert weights is not None
-        weights = weights if valid is None else np.where(valid, weights, 0)
-        return self._limited(weights) / self.typical
+        result = np.zeros(weights.shape, np.result_type(weights.dtype, np.float32))
+
+        def divide(slab: slice) -> None:
+            where = True if valid is None else valid[slab]
+            np.divide(self._limited(weights[slab]), self.typical, result[slab], where=where)
+
+        in_slabs(divide, weights.shape, self._workers)
+        return result
 
 
 class Workspace:
@@ -110,7 +125,9 @@ class Workspace:
         mask = None if frame.valid is None else self.stored(frame.valid)
         self.grid = Grid(program, self.shape, dtype, mask=mask, periodic=periodic, workers=workers)
         if weight_map is not None:
-            self.grid[WEIGHT_MAP] = self.stored(weight_map)
+            factors, target = self.stored(weight_map), self.grid[WEIGHT_MAP]
+            self._in_blocks(lambda part: np.copyto(target[part], factors[part], "same_kind"))
+            self.grid.wrap(WEIGHT_MAP)
         self._exact = np.result_type(dtype, frame.real_type)
         if not levels.is_float32_safe:
             self._exact = np.dtype(np.float64)

@@ -37,6 +37,7 @@ def measure_lines(frames: list[Frame], depth: int = 0) -> tuple[float, float]:
     """
     planes = [plane for frame in frames for plane in planes_of(frame, depth)]
     planes = [plane for plane in planes if min(plane.shape) >= SMALLEST_SIDE]
+    planes = planes[:: 1 + len(planes) // (6 * _MOST_PLANES)]
     return _sigma(planes), _sigma([with_axis_first(plane, 1) for plane in planes])
 
 
