@@ -10,7 +10,7 @@ import pytest
 import tifffile
 import zarr
 from distributed import Client, LocalCluster
-from scenes import noisy, scene
+from scenes import noisy, photons, rms, scene
 
 import napari_variational as nv
 from napari_variational._cli import main as command
@@ -45,6 +45,20 @@ def inputs(address, tmp_path, monkeypatch):
 def test_a_relative_input_gives_the_local_result(address, name):
     assert denoise(name, "-o", "out.tif", "--scheduler", address) == 0
     np.testing.assert_array_equal(tifffile.imread("out.tif"), nv.denoise(IMAGE, MODEL).image)
+
+
+@pytest.mark.parametrize("model", ["hybrid", "tv"])
+@pytest.mark.parametrize("dimmest", [1, 0.06], ids=["counts", "flat-fielded"])
+def test_tiles_on_a_cluster_follow_the_local_noise(address, model, dimmest):
+    light = dimmest + (1 - dimmest) * np.sin(np.linspace(0, 8, 640)) ** 2
+    clean = 2 + scene((96, 640)) / 4
+    image = np.float32(photons(clean * light) / light)
+    tifffile.imwrite("uneven.tif", image)
+    for name, where in (("here.tif", None), ("there.tif", address)):
+        nv.denoise_files("uneven.tif", name, model=model, memory="2MB", scheduler=where)
+    tiled = tifffile.imread("there.tif")
+    np.testing.assert_array_equal(tiled, tifffile.imread("here.tif"))
+    assert 0 < rms((tiled - nv.denoise(image, model).image) / np.sqrt(clean / light)) < 0.02
 
 
 def test_a_store_that_the_worker_cannot_see_is_an_error(address, tmp_path, monkeypatch, capsys):

@@ -33,7 +33,7 @@ def discs(shape, radius):
     return image.astype(np.float32)
 
 
-def check_against_whole(image, model, chunks, **options):
+def check_against_whole(image, model, chunks, local_sigma=None, **options):
     lazy = nv.denoise_lazy(da.from_array(image, chunks), model, **options)
     whole = nv.denoise(image, model, **options)
     sigma = whole.recipe.noises[0].sigma if whole.recipe.noises[0] else SIGMA
@@ -41,10 +41,10 @@ def check_against_whole(image, model, chunks, **options):
     for axis, sizes in enumerate(lazy.chunks):
         for cut in np.cumsum(sizes)[:-1]:
             np.moveaxis(seams, axis, 0)[cut - 1 : cut + 1] = True
-    difference = lazy.compute() - whole.image
+    difference = (lazy.compute() - whole.image) / (sigma if local_sigma is None else local_sigma)
     assert seams.any()
-    assert rms(difference) < 0.02 * sigma
-    assert rms(difference[seams]) < 0.05 * sigma
+    assert rms(difference) < 0.02
+    assert rms(difference[seams]) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -78,6 +78,22 @@ def test_tiles_of_a_plane_agree_with_the_whole(model):
 def test_tiles_of_a_volume_with_shot_noise_agree_with_the_whole(model):
     image = photons(discs((24, 100, 330), 30) / 6, 4, 100)
     check_against_whole(image, model, 16, spacing=(2, 1, 1))
+
+
+@pytest.mark.parametrize("model", ["auto", "tv"])
+@pytest.mark.parametrize(
+    ("shape", "radius", "chunks"), [((120, 700), 60, 64), ((16, 64, 200), 30, 16)]
+)
+def test_tiles_agree_where_flat_fielding_makes_the_noise_uneven(model, shape, radius, chunks):
+    light = 0.06 + 0.94 * np.sin(np.linspace(0, 11, shape[-1])) ** 2
+    clean = discs(shape, radius) / 2
+    check_against_whole(photons(clean * light) / light, model, chunks, np.sqrt(clean / light))
+
+
+@pytest.mark.parametrize("model", ["auto", "tv"])
+def test_tiles_agree_on_counts_from_one_photon_to_dozens(model):
+    clean = (discs((120, 700), 60) / 60) ** 3
+    check_against_whole(photons(clean), model, 64, np.sqrt(clean))
 
 
 @pytest.mark.parametrize("kind", ["numpy", "dask", "zarr"])

@@ -15,6 +15,8 @@ from dask.utils import format_bytes, parse_bytes
 from .. import _checks
 from .._across import filter as across
 from .._across.time_windows import windows
+from .._noise.description import Noise
+from .._noise.patches import SIDE
 from .._noise.simple import by_wavelet
 from .._pipeline.across import BYTES_PER_VALUE, joined_axes
 from .._pipeline.layout import Layout, Source
@@ -96,6 +98,13 @@ def reach(
     return [max(ceil(farthest / step), 4) for step in layout.spacing]
 
 
+def _patch_side(noise: Noise | None) -> int:
+    """The step of the grid on which the level of uneven noise is measured."""
+    if not noise or not (noise.unevenness or noise.uneven_spectrum):
+        return 1
+    return max((*np.shape(noise.spectrum), SIDE))
+
+
 def grown(
     core: Box, overlap: Sequence[int], shape: Sequence[int], alignment: int
 ) -> tuple[Box, Box]:
@@ -112,6 +121,7 @@ def grown(
 
 def alignment_of(recipe: Recipe, layout: Layout) -> int:
     own = max(model._alignment(layout.ndim) for model in recipe.models)
+    own = max(own, *map(_patch_side, recipe.noises))
     return max(own, across.alignment(layout.ndim)) if recipe.across else own
 
 
