@@ -189,6 +189,22 @@ def test_a_layer_is_the_weight_map(session, kind):
     np.testing.assert_array_equal(run_script(session).image, expected)
 
 
+def test_the_preview_lies_under_the_paint_and_follows_it(session):
+    session.viewer.add_image(IMAGE, name="a")
+    labels = session.viewer.add_labels(np.zeros(IMAGE.shape, "u1"), name="paint")
+    widget = session.open("Total variation")
+    session.viewer.reset_view()
+    widget.weight_map.value, widget.painted_weight.value, widget.preview.value = labels, 0, True
+    session.settle()
+    assert session.names == ["a", "a preview", "paint"]
+    assert session.viewer.layers.selection.active is labels
+    labels.brush_size = 30
+    labels.paint((32, 36), 1)
+    session.settle()
+    middle = np.s_[27:37, 31:41]
+    assert rms(widget._preview.layer.data[middle] - IMAGE[middle]) < 0.5
+
+
 def test_the_kind_of_noise_and_the_output_type_can_be_set(session):
     image = np.uint16(photons(scene((64, 72)), 2))
     session.viewer.add_image(image)

@@ -155,6 +155,9 @@ class Preview(QObject):
                 result.image, rgb=source.rgb, multiscale=False, metadata=metadata, **settings
             )
             results.keep_channels_visible(self._viewer, source, self.layer)
+            images = [it for it in stack if isinstance(it, Image) and it is not self.layer]
+            if stack[-1] is self.layer:  # Under the labels and shapes that are being drawn.
+                stack.move(len(stack) - 1, stack.index(images[-1]) + 1)
             stack.selection = selected
         else:
             self.layer.data, self.layer.metadata = result.image, metadata
