@@ -7,14 +7,15 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
-from files.makers import contents, planes, read
+import zarr
+from files.makers import contents, planes, read, set_ome
 from napari.components import ViewerModel
 from npe2 import PluginManifest
 from scenes import noisy, scene
 from scipy.spatial.transform import Rotation
 
 import napari_variational as nv
-from napari_variational._files import READABLE
+from napari_variational._files import READABLE, dataset
 from napari_variational._widgets.files import reader
 
 PLUGIN = "napari-variational"
@@ -57,6 +58,32 @@ def test_a_large_file_stays_lazy(stack, monkeypatch):
     layer = opened(stack)[1]
     assert isinstance(layer.data, da.Array)
     np.testing.assert_array_equal(layer.data, STACK[:, 1])
+
+
+@pytest.mark.parametrize("ending", [".ome.tif", ".ome.zarr"])
+def test_a_large_plane_opens_with_its_pyramid(tmp_path, monkeypatch, ending):
+    path, image = tmp_path / f"a{ending}", planes((2, 64, 96))
+    levels = [image, image[:, ::2, ::2]]
+    if ending == ".ome.tif":
+        with tifffile.TiffWriter(path) as file:
+            options = {"tile": (16, 16), "compression": "zlib"}
+            file.write(levels[0], subifds=1, metadata={"axes": "CYX"}, **options)
+            file.write(levels[1], subfiletype=1, **options)
+    else:
+        group = zarr.open_group(path, mode="w")
+        for number, level in enumerate(levels):
+            group.create_array(str(number), data=level)
+        set_ome(group, multiscales=[{"axes": list("cyx"), "datasets": [{"path": n} for n in "01"]}])
+    assert not opened(path)[1].multiscale
+    for module in (reader, dataset):
+        monkeypatch.setattr(module, "READ_AT_ONCE", 0)
+    monkeypatch.setattr(reader, "_LARGEST_PLANE", 1000)
+    monkeypatch.setattr(reader, "_CHUNK_SIDE", 20)
+    layer = opened(path)[1]
+    for found, level in zip(layer.data, levels, strict=True):
+        np.testing.assert_array_equal(found, level[1])
+    layer.save(str(tmp_path / "b.ome.tif"), plugin=PLUGIN)
+    np.testing.assert_array_equal(read(tmp_path / "b.ome.tif").array, image[1])
 
 
 def test_a_damaged_file_is_named(tmp_path):

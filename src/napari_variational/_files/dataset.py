@@ -58,6 +58,8 @@ class Dataset:
     """What the file calls this image."""
     address: str = ""
     """Its path within a container that has such paths, as a plate has A/1/0."""
+    coarser: tuple[Any, ...] = ()
+    """The further levels of a pyramid, unread, for a viewer. They have the same axes."""
     remarks: tuple[str, ...] = ()
     """What the user should know of how the file was read."""
 
@@ -89,8 +91,9 @@ class Dataset:
         if not axes:
             return [self]
         kept = "".join(letter for axis, letter in enumerate(self.axes) if axis not in axes)
+        like = replace(self, axes=kept, coarser=())
         return [
-            replace(self, array=taken(self.array, dict(zip(axes, index, strict=True))), axes=kept)
+            replace(like, array=taken(self.array, dict(zip(axes, index, strict=True))))
             for index in np.ndindex(*(self.shape[axis] for axis in axes))
         ]
 

@@ -65,7 +65,9 @@ def _image(folder: Path, level: int = 0) -> Dataset:
     letters = "".join(
         _ROLES.get(a.get("type", "")) or _ROLES.get(a["name"].lower(), UNKNOWN) for a in axes
     )
-    dataset = Dataset(guarded(array), letters, name=image.get("name") or "")
+    further = [folder / its["path"] for its in image["datasets"][level + 1 :]]
+    coarser = tuple(guarded(_array(its)) for its in further if is_array(its))
+    dataset = Dataset(guarded(array), letters, name=image.get("name") or "", coarser=coarser)
     scale, shift = np.ones(array.ndim), np.zeros(array.ndim)
     for holder in (image["datasets"][level], image):
         for step in holder.get("coordinateTransformations", []):

@@ -122,9 +122,9 @@ def describe(path: Path) -> Dataset:
         return _described(file, 0, np.broadcast_to(0, file.series[0].shape), image)
 
 
-def _pixels(path: Path, index: int, window: Window) -> np.ndarray:
+def _pixels(path: Path, index: int, level: int, window: Window) -> np.ndarray:
     with opened(_open, path) as file:
-        series = file.series[index]
+        series = file.series[index].levels[level]
         if shape_of(window) == series.shape:
             return series.asarray()
         if series.dataoffset is not None and not series.transform:
@@ -162,7 +162,10 @@ def _dataset(path: Path, file: tifffile.TiffFile, index: int, image: ome.Image |
     series = file.series[index]
     page = series.keyframe
     _check_whole(series)
-    array = Deferred(series.shape, series.dtype, partial(_pixels, path, index))
+    array, *coarser = (
+        Deferred(its.shape, its.dtype, partial(_pixels, path, index, level))
+        for level, its in enumerate(series.levels)
+    )
     dataset = _described(file, index, array, image)
     # A microscope's palette only colours the display. Any other holds the pixels' real values.
     is_measured = file.is_imagej or file.is_ome or file.is_lsm or file.is_stk
@@ -175,7 +178,8 @@ def _dataset(path: Path, file: tifffile.TiffFile, index: int, image: ome.Image |
         dataset = replace(dataset, array=looked_up(array, palette), axes=axes)
     if file.is_imagej:
         dataset = imagej.with_values(dataset, file.imagej_metadata or {})
-    return upright(dataset, int(page.tags.valueof("Orientation", 1)))
+    dataset = upright(dataset, int(page.tags.valueof("Orientation", 1)))
+    return replace(dataset, coarser=tuple(coarser)) if dataset.array is array else dataset
 
 
 def _described(file: tifffile.TiffFile, index: int, array: Any, image: ome.Image | None) -> Dataset:

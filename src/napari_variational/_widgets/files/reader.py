@@ -29,11 +29,13 @@ from . import recipes
 from .placement import layer_place
 
 LayerData = tuple[Array, dict[str, Any], str]
+_Layer = tuple[Array, dict[str, Any]]
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 _COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 """One for each channel. An image with more, such as a spectrum, stays one layer with a slider."""
 _CHUNK_SIDE = 2048
+_LARGEST_PLANE = 1 << 24  # Pixels. Up to here a pyramid is not used: in 3-D, napari shows its top.
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]]:
@@ -107,7 +109,7 @@ def _without_fillers(dataset: Dataset) -> Dataset:
 
 def _image_layers(
     dataset: Dataset, name: str, path: Path, recipe: Recipe | None, are_axes_guessed: bool
-) -> list[tuple[Array, dict[str, Any]]]:
+) -> list[_Layer]:
     if dataset.array.dtype.kind == "c":
         raise ValueError("its values are complex, which napari cannot show. Save the magnitude.")
     if "S" in dataset.axes and dataset.size("S") < 3:  # napari has no grey with alpha.
@@ -115,31 +117,47 @@ def _image_layers(
             dataset, axes=dataset.axes.replace("S", "T" if "C" in dataset.axes else "C")
         )
     order = sorted(range(len(dataset.axes)), key=lambda axis: "TZCYXS".index(dataset.axes[axis]))
-    array, axes = _for_napari(dataset, order), "".join(dataset.axes[axis] for axis in order)
-    known = Provenance(replace(dataset, array=None), path, uuid.uuid4(), are_axes_guessed)
+    levels = [_for_napari(replace(dataset, array=its), order) for its in _levels(dataset)]
+    axes = "".join(dataset.axes[axis] for axis in order)
+    known = Provenance(
+        replace(dataset, array=None, coarser=()), path, uuid.uuid4(), are_axes_guessed
+    )
     count = dataset.size("C")
 
-    def options(data: Array, axes: str, channel: int | None) -> dict[str, Any]:
+    def layer(data: list[Array], axes: str, channel: int | None, look: dict[str, Any]) -> _Layer:
         metadata: dict[str, Any] = {KEY: replace(known, channel=channel)}
         with suppress(ValueError):  # Another program may have changed the image since.
             if recipe:
                 own = recipe if channel is None else recipes.of_channel(recipe, channel)
-                source = open_source(data, own, axes, None, None)
+                source = open_source(data[0], own, axes, None, None)
                 metadata["recipe"] = Request(model=own).recipe(source, Settings())
-        return {"rgb": "S" in axes, "metadata": metadata, **layer_place(dataset, axes)}
+        options = {"rgb": "S" in axes, "multiscale": len(data) > 1, "metadata": metadata}
+        return data if data[1:] else data[0], look | options | layer_place(dataset, axes)
 
     is_joint = recipe is not None and "C" in (recipe.across or "")
     if "C" not in axes or count > len(_COLOURS) or (count > 1 and ("S" in axes or is_joint)):
         grey = {"colormap": "gray_r"} if dataset.min_is_white and "S" not in axes else {}
-        return [(array, {"name": name, **grey, **options(array, axes, None)})]
+        return [layer(levels, axes, None, {"name": name, **grey})]
     layers = []
     for channel in range(count):
-        data = array[(*[slice(None)] * axes.index("C"), channel)]
+        data = [its[(*[slice(None)] * axes.index("C"), channel)] for its in levels]
         label = (*dataset.channel_names, *[""] * count)[channel] or f"channel {channel}"
         look = {"name": f"{name} {label}", "colormap": _COLOURS[channel], "blending": "additive"}
         look = look if count > 1 else {"name": name}
-        layers.append((data, look | options(data, axes.replace("C", ""), channel)))
+        layers.append(layer(data, axes.replace("C", ""), channel, look))
     return layers
+
+
+def _levels(dataset: Dataset) -> list[Array]:
+    """The full resolution, and for a large plane the file's pyramid, so that none is read whole."""
+    levels = [dataset.array]
+    if dataset.size("Y") * dataset.size("X") > _LARGEST_PLANE:
+        for level in dataset.coarser:
+            sides = zip(dataset.axes, level.shape, levels[-1].shape, strict=False)
+            fits = all(new <= old if a in "ZYX" else new == old for a, new, old in sides)
+            if fits and level.ndim == len(dataset.axes) and level.size < levels[-1].size:
+                levels.append(level)
+    return levels
 
 
 def _for_napari(dataset: Dataset, order: list[int]) -> Array:
