@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import napari
+from qtpy.QtGui import QPainter
 from qtpy.QtWidgets import QApplication
 
 import napari_variational
@@ -33,16 +34,23 @@ def shoot(name, sample, title, act, theme="dark"):
     viewer.reset_view()
     act(viewer, widget)
     settle(widget)
-    viewer.screenshot(str(FOLDER / f"{name}.png"), canvas_only=False, flash=False)
+    window = widget.native.window()
+    picture = window.grab()
+    if hasattr(widget, "pictures"):  # A window of its own, which lies over the canvas.
+        painter = QPainter(picture)
+        painter.drawPixmap(window.centralWidget().pos(), widget.pictures.grab())
+        painter.end()
+    picture.save(str(FOLDER / f"{name}.png"))
     viewer.close()
 
 
 def denoise(viewer, widget):
     widget.run.native.click()
     settle(widget)
-    viewer.layers["cells residual"].visible = True
-    viewer.layers.move(1, 3)
     viewer.canvas.grid.enabled = True
+    for layer in viewer.layers:
+        layer.visible = True
+    viewer.layers.move(1, 3)
     viewer.canvas.grid.shape = (1, 3)
     settle(widget)
     viewer.scene.camera.center = (0, 256, 250)
@@ -62,6 +70,7 @@ def weight(viewer, widget):
 
 def compare(viewer, widget):
     clean = viewer.add_image(_samples.cells()[0], name="clean", visible=False)
+    viewer.layers.selection.active = viewer.layers["cells"]
     widget.reference.value = clean
     viewer.scene.camera.center = (0, 110, 250)
     viewer.scene.camera.zoom = 4
