@@ -65,6 +65,7 @@ def stalls(images):
         widget = opened("Denoise")
         widget.all_channels.value = True
         press("Preview", widget.preview)
+        press("End the preview", widget.preview)
         press("Run", widget.run)
         press("Run again", widget.run)
         press("Switch to the residual", widget.view["residual"])

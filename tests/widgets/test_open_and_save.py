@@ -10,6 +10,8 @@ import tifffile
 import zarr
 from files.makers import contents, planes, read, set_ome
 from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.layers.utils.stack_utils import images_to_stack
 from npe2 import PluginManifest
 from scenes import noisy, scene
 from scipy.spatial.transform import Rotation
@@ -51,6 +53,16 @@ def test_each_channel_is_a_calibrated_layer(session, stack):
         np.testing.assert_array_equal(layer.data, STACK[:, channel])
         assert (layer.axis_labels, list(layer.scale)) == (tuple("zyx"), [2, 0.5, 0.25])
         assert {str(unit) for unit in layer.units} == {"micrometer"}
+
+
+def test_a_duplicate_is_no_channel_and_merged_channels_are_not_depth(session, stack):
+    layers = session.viewer.open(stack, plugin=PLUGIN)
+    session.viewer.add_layer(Layer.create(*layers[0].as_layer_data_tuple()))
+    widget = session.open()
+    widget.layer.value = layers[1]
+    assert widget.all_channels.text == "all 2 channels"
+    widget.layer.value = session.viewer.add_layer(images_to_stack(layers))
+    assert (widget.axes.value, widget.spacing.value) == ("CZYX", "2, 0.5, 0.25")
 
 
 def test_a_large_file_stays_lazy(stack, monkeypatch):

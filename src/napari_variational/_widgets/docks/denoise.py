@@ -12,7 +12,7 @@ from ..._pipeline.layout import SPATIAL
 from ..._pipeline.plan import ModelLike, Request
 from ..._pipeline.recipe import Recipe
 from ..files import recipes
-from ..layer_tools.axes import axes_under, spacing_of
+from ..layer_tools.axes import axes_of, axes_under, spacing_of
 from ..layer_tools.provenance import provenance_of
 from ..panels.preview_and_run import RunPanel
 from ..qt import controls
@@ -49,6 +49,8 @@ class DenoiseWidget(RunPanel):
         """The loaded recipe, or its part for a layer that is one channel of a file."""
         recipe, known = self._loaded, provenance_of(layer)
         if recipe is None or known.channel is None or "C" not in recipe.axes:
+            return recipe
+        if "C" in axes_of(layer):  # The channels were merged again.
             return recipe
         if known.channel >= len(recipe.models) > 1:
             raise ValueError(

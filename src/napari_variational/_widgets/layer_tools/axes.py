@@ -37,6 +37,8 @@ def axes_of(layer: Image) -> str:
         return recipe.axes
     if is_unlabelled and (file := file_of(layer)) and len(file.axes) == ndim:
         letters = file.axes
+    if provenance_of(layer).channel is not None and letters[0] == UNKNOWN not in letters[1:]:
+        letters = "C" + letters[1:]  # The reader's channels, which napari has merged again.
     guessed = "T" * max(layer.ndim - 5, 0) + default_axes((2,) * min(layer.ndim, 5))
     return completed(letters, guessed) + "S" * (len(letters) < ndim)
 

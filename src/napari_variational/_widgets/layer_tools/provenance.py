@@ -116,6 +116,8 @@ def channels_of(viewer: Any, layer: Image) -> list[Image]:
         and np.array_equal(it.extent.world, layer.extent.world)
     ]
     if own.channel is not None and len({provenance_of(it).channel for it in alike}) > 1:
-        return sorted(alike, key=lambda it: provenance_of(it).channel or 0)
+        # A duplicate is no further channel.
+        firsts = {provenance_of(it).channel or 0: it for it in reversed(alike)}
+        return [firsts[n] for n in sorted(firsts)] if layer in firsts.values() else [layer]
     blended = [it for it in alike if it is alike[0] or it.blending == "additive"]
     return blended if layer in blended else [layer]
