@@ -6,14 +6,27 @@ from pathlib import Path
 
 from napari_variational import ConvergenceWarning
 
-from . import across, files, interactive, kernels, large, papers, quality, speed, stripes
+from . import (
+    across,
+    default,
+    files,
+    interactive,
+    kernels,
+    large,
+    margins,
+    papers,
+    quality,
+    speed,
+    stripes,
+)
 
 PARTS = {
     part.__name__: part
     for part in (
-        *(speed.peers, speed.models, speed.default, speed.growth, speed.startup),
+        *(speed.peers, speed.models, default.default, speed.growth, speed.startup),
         *(kernels.kernels, interactive.preview, interactive.stalls, large.large),
         *(quality.microscopy, quality.synthetic, quality.selection, stripes.stripes),
+        *(margins.margins, margins.mri),
         *(across.across, across.across_speed, across.across_peers),
         *(files.files, files.batches),
         *(papers.thesis, papers.li, papers.lu),

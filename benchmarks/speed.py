@@ -186,24 +186,6 @@ def models(images):
     table("Each model, at given weights", header, map(row, given))
 
 
-def default(images):
-    import bm3d
-
-    volume = noisy(camera(64, 512, 512))
-    own, other = race(partial(nv.denoise, STANDARD), partial(bm3d.bm3d, STANDARD, 25), rounds=1)
-    rows = [
-        ("512²", f"{in_units(partial(nv.denoise, STANDARD)):.2f} Y"),
-        ("512², against BM3D", f"{other / own:.0f}× faster"),
-        ("64 × 512 × 512", f"{in_units(partial(nv.denoise, volume), rounds=1):.1f} Y"),
-        (
-            "64 × 512 × 512, memory",
-            f"{peak_bytes(partial(nv.denoise, volume)) / volume.size:.0f} bytes a voxel",
-        ),
-        ("Y itself", f"{race(unit_job)[0]:.2f} s"),
-    ]
-    table("The default job, all estimation included", ["Image", "Cost"], rows)
-
-
 def growth(images):
     def row(name, model):
         # Tiling one image keeps the problem as hard as it was, which enlarging would not.

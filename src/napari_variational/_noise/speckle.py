@@ -37,17 +37,27 @@ def _skew(frames: list[Frame], curve: Curve) -> float:
     return float(np.median(plain)) if len(plain) >= max(_FEWEST, len(each) / 3) else 0.0
 
 
+def _power(curve: Curve, floor: float, least: float = 0.0) -> float:
+    """The variance goes as this power of the intensity, in the bins from ``least`` of the top.
+
+    It is 0 for added noise, 1 for shot noise and 2 for speckle.
+    """
+    above = np.maximum(curve.intensity - floor, 1e-20)
+    rows = above >= min(least * above[-1], above[-3])
+    logarithms = np.log([above[rows], curve.variance[rows]])
+    covariance = np.cov(logarithms, aweights=curve.error[rows] ** -2, ddof=0)
+    return float(covariance[0, 1] / (covariance[0, 0] + 0.01))
+
+
 def is_speckle(frames: list[Frame], curve: Curve, zero: float) -> bool:
     """Whether σ is in proportion to the intensity, or is constant with a long dark tail."""
-    floor = min(float(frame.values()[0].min()) for frame in frames)
-    above, weights = np.log(np.maximum(curve.intensity - floor, 1e-20)), curve.error**-2
-    if len(above) < 3:
+    if len(curve.intensity) < 3:
         return False
-    covariance = np.cov(above, np.log(curve.variance), aweights=weights, ddof=0)
-    # The variance goes as this power of the intensity: 0 if added, 1 for shot noise, 2 for speckle.
-    power = covariance[0, 1] / (covariance[0, 0] + 0.01)
-    if power > 1.5:
+    floor = min(float(frame.values()[0].min()) for frame in frames)
+    if (power := _power(curve, floor)) > 1.5:
+        # Over a baseline, shot noise rises as fast at first, but not in the bright parts.
+        starts_at_zero = -1e-5 < floor - zero < (curve.intensity[0] - zero) / 4
         return (
-            0 <= floor - zero < (curve.intensity[0] - zero) / 4 and _skew(frames, curve) > _SKEWED
+            starts_at_zero and _power(curve, floor, 0.15) > 1.4 and _skew(frames, curve) > _SKEWED
         )
-    return bool(power < 0.5 and _skew(frames, curve) < -_SKEWED)
+    return power < 0.5 and _skew(frames, curve) < -_SKEWED

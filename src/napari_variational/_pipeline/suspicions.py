@@ -119,8 +119,8 @@ def _looks_like_time(stack: np.ndarray) -> bool:
     first, _, last = (part.mean(axis=0) for part in np.array_split(coarse, 3))
     is_still = np.sum(first * last) > 0.75 * np.sqrt(np.sum(first**2) * np.sum(last**2))
     events = np.square(np.diff(coarse, 2, axis=0)).mean(axis=(1, 2))
-    # Noise alone gives every plane the same energy, within a fifth or so.
-    return bool(is_still and events.max() > 2.5 * np.median(events))
+    # Noise alone gives every plane the same energy within a fifth, and anatomy changes it slowly.
+    return bool(is_still and (events > 2.5 * ndimage.median_filter(events, 7, mode="mirror")).any())
 
 
 def about_axes(source: Source) -> Iterator[str]:

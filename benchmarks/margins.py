@@ -1,0 +1,55 @@
+"""One click on each kind of acquisition, beside the best simple filter; and on MRI, beside DIPY."""
+
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+
+import napari_variational as nv
+
+from .acquisitions import KINDS, acquire, centre_distance, complex_noise, margin, smooth_field
+from .common import load, race, table
+
+SEEDS = range(5)
+
+
+def margins(images):
+    def row(name):
+        cases = [acquire(name, seed) for seed in SEEDS]
+        found = [margin(case, nv.denoise(case.noisy, **case.options).image) for case in cases]
+        return name.replace("_", " "), f"{np.mean(found):+.1f}", f"{min(found):+.1f}"
+
+    table("Margin over the best simple filter, in dB", ["Kind", "Mean", "Worst"], map(row, KINDS))
+
+
+def _head(images, rng):
+    """A real volume without noise if there is one, and folded tissues in a ball otherwise."""
+    for volume in load(images, "mri_colin27_clean.*").values():
+        return volume[:48]
+    shape = (48, 128, 128)
+    tissue = np.array([30, 75, 110])[np.digitize(smooth_field(rng, shape, 4), [-0.8, 0.3])]
+    return ndimage.gaussian_filter(tissue * (centre_distance(shape) < 0.9) * 1.0, 0.7)
+
+
+def mri(images):
+    from dipy.denoise.nlmeans import nlmeans
+
+    rng = np.random.default_rng(0)
+    clean = _head(images, rng)
+    bump = np.exp(-3 * centre_distance(clean.shape) ** 2)
+
+    def row(name, sigma):
+        image = np.float32(abs(clean + sigma * complex_noise(rng, clean.shape)))
+        ours = partial(nv.denoise, image, noise="rician")
+        peer = partial(nlmeans, image, np.float32(sigma), block_radius=2, rician=True)
+        times = race(peer, ours, rounds=3)
+        scores = (
+            nv.metrics.psnr(clean[where], result[where], data_range=np.ptp(clean))
+            for where in (clean > 0, ...)
+            for result in (peer(), ours().image)
+        )
+        return name, *scores, f"{times[0] / times[1]:.1f}×"
+
+    cases = [("σ = 5", 5.0), ("σ = 12", 12.0), ("σ from 4 to 14", 4 + 10 * bump)]
+    header = ["Noise", "DIPY, head", "Ours, head", "DIPY, all", "Ours, all", "We are faster by"]
+    table("Rician noise: PSNR, with DIPY given the true σ", header, (row(*case) for case in cases))
