@@ -7,8 +7,8 @@ left of a shift is the image's gradient, which takes one principal component for
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
+from .._kernels.blur import blurred
 from .._kernels.lanes import WIDTH
 from .block_dct import Blocks
 from .block_matching_kernel import follow
@@ -22,7 +22,7 @@ _WORTH = {1: 0.15, 2: 0.15, 3: 0.35}
 
 def guide_from(stack: Stack, data: np.ndarray, blur: float) -> np.ndarray:
     """The movie in which blocks are matched: all channels together, as `follow` wants them."""
-    movie = ndimage.gaussian_filter(data.sum(axis=0), [0, *stack.widths(blur)], truncate=3)
+    movie = blurred(data.sum(axis=0), [0, *stack.widths(blur)])
     return np.pad(movie.reshape(len(movie), -1) * len(data) ** -0.5, [(0, 0), (WIDTH, WIDTH)])
 
 

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from math import ceil
 
 import numpy as np
-from scipy import ndimage
+
+from .._kernels.blur import blurred
 
 Spectrum = Callable[[int, tuple[int, ...]], np.ndarray]
 """For a channel and a block's shape, the variance of each cosine coefficient of unit noise."""
 
-_TRUNCATE = 3.0  # Standard deviations, beyond which a Gaussian holds under 0.3 % of its weight.
+_MARGIN = 1.25  # Standard deviations of zeros. Mirrored, they fill all that the kernel reaches.
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,10 @@ class Stack:
 
     def blurred(self, frame: np.ndarray, width: float) -> np.ndarray:
         """Under a Gaussian, with zeros beyond the edge: a mirror would count some noise twice."""
-        return ndimage.gaussian_filter(
-            frame, self.widths(width), mode="constant", truncate=_TRUNCATE
-        )
+        widths = self.widths(width)
+        margins = [ceil(_MARGIN * sigma) for sigma in widths]
+        wide = blurred(np.pad(frame, [(margin, margin) for margin in margins]), widths)
+        return wide[tuple(slice(at, at + n) for at, n in zip(margins, frame.shape, strict=True))]
 
     def noise_left(self, channel: int, width: float, white: bool = False) -> float:
         """The share of the noise's variance that `blurred` leaves."""

@@ -70,7 +70,8 @@ def lost_spots(stack: Stack, estimate: np.ndarray, channel: int, time: int) -> n
     for width in _SPOT_WIDTHS:
         noise = stack.blurred(stack.variance[channel, time], width)
         noise *= stack.noise_left(channel, width)
-        score = np.abs(stack.blurred(residual, width)) / np.sqrt(noise)
+        score = np.abs(stack.blurred(residual, width))
+        score /= np.sqrt(noise)
         if score.max() > _MAYBE:
             belief = np.clip((score - _MAYBE) / (_SURELY - _MAYBE), 0, 1)
             sides = [2 * round(extent) + 1 for extent in stack.widths(_EXTENT * width)]

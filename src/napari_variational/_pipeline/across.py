@@ -122,6 +122,7 @@ class _Window:
         ]
         self._rows, self._times = _distinct(frames), _distinct(list(zip(*frames, strict=True)))
         self._channels: list[_Channel] = []
+        self._is_weighted = any(f and f.weights is not None for row in frames for f in row)
         self._helped = {(c, t) for c in self._rows for t in self._times if frames[c][t]}
         # Of each set of copies, the last stands for all.
         rows, times = ({n: i for i, n in d.items()}.values() for d in (self._rows, self._times))
@@ -175,7 +176,7 @@ class _Window:
         return data, variance, jitter
 
     def amender(self, c: int, t: int) -> Amend | None:
-        """A function that turns a frame's result by itself into that with the others' help."""
+        """What turns a frame's result by itself into that with the others' help."""
         if (c, t) not in self._helped:
             return None
         rows, axes, unit, _ = self._channels[self._rows[c]]
@@ -196,7 +197,7 @@ class _Window:
                 conserve(*sample, unit, frame.valid, 1)
             return image
 
-        return amend
+        return Amend(amend, not (self._is_weighted or self._denoised.unhelped[at].any()))
 
 
 def _stack(

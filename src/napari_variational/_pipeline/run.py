@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,14 @@ from .layout import Index, Source, nothing_valid
 from .plan import cleaned, evened
 from .recipe import Recipe
 
-Amend = Callable[[Frame, np.ndarray], np.ndarray]
-"""From a frame as the model got it, and the model's result, to a better result."""
+
+class Amend(NamedTuple):
+    """How other frames improve on one frame's result."""
+
+    apply: Callable[[Frame, np.ndarray], np.ndarray]
+    """From the frame as the model got it, and the model's result, to a better result."""
+    is_everywhere: bool
+    """Whether nothing of the model's result would be left, so that the data can stand in for it."""
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -117,7 +124,10 @@ def _solve_sound(
 ) -> Solution:
     """Make the noise what the model expects, solve, and return to the frame's units."""
     given = sound if model._follows_noise else evened(sound, model, noise)
-    solution = model._solve(given, noise, settings)
+    if amend and amend.is_everywhere:
+        solution = Solution(given.filled().data)
+    else:
+        solution = model._solve(given, noise, settings)
     if noise and given.data is not sound.data:
         solution.image = restore(solution.image, sound, noise)
         if solution.components:  # The first part is an image in its own right; the rest remains.
@@ -125,7 +135,7 @@ def _solve_sound(
             part = restore(solution.components[first], sound, noise)
             solution.components = {first: part, second: solution.image - part}
     if amend:
-        solution.image = amend(sound, solution.image)
+        solution.image = amend.apply(sound, solution.image)
     if noise and noise.kind == "rician" and noise.sigma:
         biased = solution.image
         solution.image = Field(sound, noise, settings.workers).without_bias(biased)
