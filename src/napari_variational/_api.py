@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _checks
+from ._keywords import keywords_of
+from ._models.interface import missing_weights
 from ._noise.description import KINDS, Noise
 from ._noise.estimate import METHODS
 from ._pipeline import plan
@@ -27,12 +29,12 @@ if TYPE_CHECKING:
 def _gathered(image: ArrayLike, arguments: Mapping[str, Any]) -> tuple[Source, Request, Settings]:
     """Sort the arguments that the functions below share into what, how, and with what means.
 
-    A keyword that decides the recipe needs only its place in the signatures, and a field of the
-    same name in `Request`.
+    A keyword that decides the recipe needs only its place in the signature of `denoise`, and a
+    field of the same name in `Request`.
     """
     request = Request(**{item.name: arguments[item.name] for item in fields(Request)})
     settings = plan.settings_for(arguments["workers"], arguments["progress"])
-    geometry = {name: arguments.get(name) for name in ("axes", "spacing", "mask", "weight_map")}
+    geometry = {name: arguments[name] for name in ("axes", "spacing", "mask", "weight_map")}
     return plan.open_source(image, request.model, **geometry), request, settings
 
 
@@ -67,9 +69,10 @@ def denoise(
         are not given are chosen. With a recipe nothing is estimated, and it supplies the
         arguments below that are left at their defaults.
     noise
-        ``"auto"``, a kind to estimate (``"gaussian"``, ``"poisson-gaussian"``, ``"impulse"``), a
-        Gaussian σ, a `Noise`, or a list with one of these for each channel. A given weight acts
-        on the data as it is, unless Poisson-Gaussian noise is asked for here.
+        ``"auto"``, a kind to estimate (``"gaussian"``, ``"poisson-gaussian"``, ``"impulse"``,
+        ``"speckle"``, ``"rician"``), a Gaussian σ, a `Noise`, or a list with one of these for each
+        channel. A given weight acts on the data as it is, unless noise that depends on the
+        intensity is asked for here.
     select
         The rule for missing weights: ``"sure"`` (the default), ``"snr"``, ``"discrepancy"``,
         ``"half-discrepancy"`` or ``"rule"``.
@@ -125,49 +128,15 @@ def denoise(
     return result
 
 
-def choose_recipe(
-    image: ArrayLike,
-    model: ModelLike = "auto",
-    *,
-    noise: NoiseLike = "auto",
-    select: str = "auto",
-    strength: float = 1.0,
-    solver: str = "auto",
-    axes: str | None = None,
-    across: str | None = None,
-    spacing: Sequence[float] | None = None,
-    mask: ArrayLike | None = None,
-    tol: float | None = None,
-    max_iter: int | None = None,
-    dtype: DTypeLike | None = None,
-    workers: int | None = None,
-    progress: Progress | None = None,
-) -> Recipe:
+@keywords_of(denoise)
+def choose_recipe(image: ArrayLike, model: ModelLike = "auto", **keywords: Any) -> Recipe:
     """The recipe that `denoise` would follow, found from samples without solving the image."""
-    source, request, settings = _gathered(image, locals())
+    source, request, settings = _gathered(image, keywords | {"model": model})
     return request.recipe(source, settings)
 
 
-def denoise_lazy(
-    array: ArrayLike,
-    model: ModelLike = "auto",
-    *,
-    noise: NoiseLike = "auto",
-    select: str = "auto",
-    strength: float = 1.0,
-    solver: str = "auto",
-    axes: str | None = None,
-    across: str | None = None,
-    spacing: Sequence[float] | None = None,
-    mask: ArrayLike | None = None,
-    weight_map: ArrayLike | None = None,
-    tol: float | None = None,
-    max_iter: int | None = None,
-    dtype: DTypeLike | None = None,
-    workers: int | None = None,
-    progress: Progress | None = None,
-    memory: int | str | None = None,
-) -> dask.array.Array:
+@keywords_of(denoise)
+def denoise_lazy(array: ArrayLike, model: ModelLike = "auto", **keywords: Any) -> dask.array.Array:
     """Denoise a dask, zarr or memory-mapped array of any size, as a dask array.
 
     Noise and weights are estimated now, once, from samples; ``progress`` follows that. Tiles are
@@ -179,8 +148,9 @@ def denoise_lazy(
     """
     from ._tiling import lazy  # Importing dask.array takes longer than most denoising.
 
-    source, request, settings = _gathered(array, locals())
-    return lazy.denoised(source, request.recipe(source, settings), memory, settings.part(1, 1))
+    source, request, settings = _gathered(array, keywords | {"model": model})
+    recipe = request.recipe(source, settings)
+    return lazy.denoised(source, recipe, keywords["memory"], settings.part(1, 1))
 
 
 def estimate_noise(
@@ -197,7 +167,7 @@ def estimate_noise(
     Parameters
     ----------
     kind
-        ``"auto"`` to find out, or ``"gaussian"``, ``"poisson-gaussian"`` or ``"impulse"``.
+        ``"auto"`` to find out, or one of the kinds that `denoise` takes.
     method
         ``"auto"`` measures flat patches. Two classic estimates assume white Gaussian noise:
         ``"differences"``, from the median difference between neighbours, and ``"wavelet"``.
@@ -233,7 +203,7 @@ def weight_curve(
     """
     searched = plan.as_model(model)
     Request(model=searched, select=select).check()
-    if not searched._missing:
+    if not missing_weights(searched):
         raise ValueError(f"model is {searched!r}, with every weight given. Leave one as None.")
     source = Source.of(image, axes, spacing, mask)
     curves = []

@@ -14,6 +14,11 @@ def rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.square(values, dtype=np.float64))))
 
 
+def dimensions(shape: tuple[int, ...]) -> int:
+    """The number of axes along which pixels have neighbours."""
+    return max(1, sum(size > 1 for size in shape))
+
+
 @dataclass(frozen=True)
 class Frame:
     """One image that is smoothed as a whole."""
@@ -52,8 +57,7 @@ class Frame:
 
     @property
     def ndim(self) -> int:
-        """The number of axes along which pixels have neighbours."""
-        return max(1, sum(size > 1 for size in self.shape))
+        return dimensions(self.shape)
 
     def filled(self) -> Frame:
         """With valid data mirrored into the holes, for transforms that need a full box."""

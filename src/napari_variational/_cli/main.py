@@ -22,6 +22,7 @@ from .._batch.outputs import labels_of
 from .._batch.run import Batch
 from .._files.handles import close_all
 from .._models import MODELS
+from .._models.interface import traits
 from . import arguments
 
 
@@ -108,9 +109,9 @@ def _models(options: argparse.Namespace) -> int:
             key=lambda f: ("weight" not in f, len(f)),
         )
         lines = (
-            f"{model._title}. {model._good_for}",
+            f"{traits(model).title}. {traits(model).good_for}",
             f"options: {' '.join(flags)}",
-            f"solvers: {', '.join(['auto', *model._solvers])}",
+            f"solvers: {', '.join(['auto', *traits(model).solvers])}",
         )
         print(
             name,

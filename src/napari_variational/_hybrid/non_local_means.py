@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from .._frame import dimensions
 from .._kernels.boxes import boxes, inner, with_margin
 from .._kernels.jit import kernel
 from .._kernels.threads import parallel_map
@@ -73,7 +74,7 @@ def non_local_means(
     ``tolerance`` is, at each pixel, the squared difference at which a patch counts a third.
     """
     shape = tolerance.shape
-    ndim = max(1, sum(size > 1 for size in shape))
+    ndim = dimensions(shape)
     radius, steps = _SEARCH_RADIUS[ndim], np.sqrt(spacing)
     reach = [int(radius / step) * (n > 1) for n, step in zip(shape, steps, strict=True)]
     margins = [(r + 1) * (n > 1 or ndim == len(shape)) for r, n in zip(reach, shape, strict=True)]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._frame import dimensions
 from .._kernels.boxes import Box, boxes, mirrored
 from .._wavelets.cosines import cosines
 from .wiener_kernel import BATCH, add_result, pack, pack_means, shrink_blocks
@@ -118,7 +119,7 @@ def _three(along: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
 def boxes_for(shape: tuple[int, ...], all_blocks: Sequence[Blocks]) -> list[Box]:
     """Boxes that waste little on margins, and of which there are enough for some threads."""
     steps = np.max([blocks.strides for blocks in all_blocks], axis=0).tolist()
-    most = 1 << (19 if sum(size > 1 for size in shape) == 3 else 18)
+    most = 1 << (19 if dimensions(shape) == 3 else 18)
     return boxes(shape, int(np.clip(prod(shape) // 4 + 1, most // 4, most)), steps)
 
 

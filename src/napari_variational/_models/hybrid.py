@@ -13,10 +13,10 @@ from .._noise.spectrum import coarse_share
 from .._settings import Settings
 from .._solvers.solution import Solution, WarmStart
 from .after_tv import AfterTV
-from .base import Model, weight_field
+from .base import weight_field
 from .total_variation import TV
 
-_SMOOTHER = 0.3
+_SMOOTHER = 0.3  # The power by which the second weight follows a heavier pilot.
 _PILOT_TOL = 3  # The filters that follow hide a pilot's error of this many times the tolerance.
 
 
@@ -40,19 +40,6 @@ class Hybrid(AfterTV):
     def _multiples(self, noise: Noise) -> tuple[float, float]:
         return 0.85 if is_coarse(noise) else 1.1, 1.0
 
-    def _unsearched(self, noise: Noise, frame: Frame) -> tuple[float, bool]:
-        """The pilot matters little in white noise, and a search finds nothing better."""
-        fewer = {1: 2.0, 2: 1.0, 3: 0.7}[frame.ndim]  # More neighbours need less weight.
-        coarse = noise.sigma * (coarse_share(noise, frame.shape) * len(frame.data)) ** 0.5
-        weight = for_frame(frame, noise).pilot * fewer * caution(noise) * coarse
-        return weight, frame.ndim > 1 and not is_coarse(noise)
-
-    def _adopt_at_least(self, found: Model, noise: Noise, least: float) -> dict[str, float]:
-        """An image that takes a heavier pilot is smooth, and takes more shrinkage too."""
-        more = max(found._given() / least, 1.0) if least else 1.0
-        shrinkage = noise.sigma * caution(noise) * more**_SMOOTHER
-        return {"weight": least * more, "second_weight": shrinkage}
-
     def _reach(self, sigma: float, ndim: int) -> float:
         return 8 + (6 if ndim == 3 else 12) * self._given() / sigma
 
@@ -74,3 +61,21 @@ class Hybrid(AfterTV):
         rough = replace(settings, tol=_PILOT_TOL * settings.tol).part(0, 0.2)
         pilot = TV(self._given() / noise.sigma)._solve(hybrid.for_pilot(), None, rough)
         return replace(pilot, image=hybrid.refine(pilot.image), error_bound=None)
+
+
+def usual_pilot(noise: Noise, frame: Frame) -> float:
+    """The first weight that suits an image with much detail."""
+    fewer = {1: 2.0, 2: 1.0, 3: 0.7}[frame.ndim]  # More neighbours need less weight.
+    coarse = noise.sigma * (coarse_share(noise, frame.shape) * len(frame.data)) ** 0.5
+    return for_frame(frame, noise).pilot * fewer * caution(noise) * coarse
+
+
+def is_worth_a_search(noise: Noise, frame: Frame) -> bool:
+    """In an image with white noise the pilot matters little, and a search finds nothing better."""
+    return frame.ndim == 1 or is_coarse(noise)
+
+
+def hybrid_weights(tv_weight: float, usual: float, noise: Noise) -> dict[str, float]:
+    """An image that takes a heavier pilot than usual is smooth, and takes more shrinkage too."""
+    more = max(tv_weight / usual, 1.0) if usual else 1.0
+    return {"weight": usual * more, "second_weight": noise.sigma * caution(noise) * more**_SMOOTHER}

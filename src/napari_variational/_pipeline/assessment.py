@@ -21,7 +21,7 @@ from .._noise.spectrum import band_variances
 from . import sampling
 from .layout import Index, Layout
 from .plan import without_defects
-from .recipe import Recipe
+from .recipe import Recipe, channel_of
 from .run import Result
 
 _MOST_CHANNELS = 16
@@ -182,5 +182,5 @@ def verdict(layout: Layout, recipe: Recipe, read: Callable[[Index], list[np.ndar
         found = ((_piece(layout, *read(index)), corner) for index, corner in boxes)
         pieces = [_Piece(*pair, corner) for pair, corner in found if pair]
         label = f"Channel {channel}: " * (layout.size("C") > 1)
-        sentences += [label + each for each in _sentences(pieces, recipe._channel(channel)[1])]
+        sentences += [label + each for each in _sentences(pieces, channel_of(recipe, channel)[1])]
     return sentences

@@ -5,6 +5,7 @@ from math import sqrt
 
 import numpy as np
 
+from .._models.interface import traits
 from .._noise.description import permuted
 from .._noise.field import Field
 from .._noise.simulate import simulate
@@ -12,7 +13,7 @@ from .._settings import Settings
 from . import sampling
 from .layout import Source
 from .plan import without_defects
-from .recipe import Recipe
+from .recipe import Recipe, channel_of
 from .run import solve_frame
 
 _PIXELS = 300_000
@@ -27,10 +28,10 @@ def estimated_error(
     Unlike the SURE that chooses weights, it takes the whole way through stabilising and back, with
     a probe as strong as the noise is at each pixel. So the error is in the image's units.
     """
-    model, noise = recipe._channel(channel)
+    model, noise = channel_of(recipe, channel)
     samples = sampling.draw(source, channel, settings.progress)
     if (
-        not (model._is_gaussian and noise and noise.sigma and samples.frames)
+        not (traits(model).is_gaussian and noise and noise.sigma and samples.frames)
         or noise.impulse_density
         or any(noise.lines)
         or noise.kind == "rician"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._frame import Frame
+from .._frame import Frame, dimensions
 
 Array = Any
 """Anything with a shape, a dtype and numpy's slicing: numpy, memory-mapped, dask or zarr."""
@@ -120,8 +120,8 @@ class Layout:
 
     @property
     def ndim(self) -> int:
-        """The number of axes along which pixels have neighbours."""
-        return max(1, sum(size > 1 for size in self.frame_shape))
+        """That of its frames."""
+        return dimensions(self.frame_shape)
 
     def size(self, letter: str) -> int:
         return self.shape[self.axes.index(letter)] if letter in self.axes else 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from math import prod
 from numbers import Real
@@ -16,7 +16,8 @@ import numpy as np
 from .. import _checks
 from .._frame import Frame
 from .._kernels.threads import available_cores, parallel_map
-from .._models import MODELS, Hybrid, Model
+from .._models import MODELS, Hybrid, Model, interface
+from .._models.interface import given_weights, missing_weights, traits
 from .._noise import impulses, lines, plateaus, voids
 from .._noise.description import KINDS, Noise, check_axes_of, permuted
 from .._noise.differences import between_frames
@@ -110,8 +111,8 @@ class Channel:
 
     def fit(self, model: Model) -> Model:
         """The model with its measured fields. Call it first: the samples get its correction."""
-        model = model._fitted(sampling.centres(self._source, self._index))
-        self._correct = model._corrected
+        model = interface.fitted(model, sampling.centres(self._source, self._index))
+        self._correct = partial(interface.corrected, model)
         return model
 
     @cached_property
@@ -153,8 +154,8 @@ class Channel:
         self, model: Model, asked: str | float | Noise, in_time: bool = False
     ) -> Noise | None:
         """The noise to allow for. With a given weight, the data stays as it is unless asked."""
-        is_given = len(model._missing) < len(model._weights)
-        if is_given and asked == "auto" and not model._missing and not model._needs_noise:
+        is_given = bool(given_weights(model))
+        if asked == "auto" and not (missing_weights(model) or traits(model).needs_noise):
             return None
         if isinstance(asked, str):
             kind = "gaussian" if is_given and asked == "auto" else asked
@@ -167,8 +168,8 @@ class Channel:
         return noise
 
     def selection(self, model: Model, rule: str, noise: Noise) -> Selection:
-        stand_in = model._stand_in()
-        frames = sampling.thin(self.samples.frames, _SEARCH_PIXELS[stand_in._is_costly])
+        stand_in = interface.stand_in(model)
+        frames = sampling.thin(self.samples.frames, _SEARCH_PIXELS[traits(stand_in).is_costly])
         noise = permuted(noise, self.samples.order) if frames else replace(noise, sigma=0, gain=0)
         frames = [f for f in (cleaned(frame, model, noise) for frame in frames) if f.values().size]
         frames = [evened(frame, model, noise) for frame in frames]
@@ -188,7 +189,7 @@ def as_it_is(noise: Noise) -> Noise:
 
 def cleaned(frame: Frame, model: Model, noise: Noise | None) -> Frame:
     """The frame as a model for smooth noise expects it."""
-    return without_defects(frame, noise) if noise and model._is_gaussian else frame
+    return without_defects(frame, noise) if noise and traits(model).is_gaussian else frame
 
 
 def without_defects(frame: Frame, noise: Noise) -> Frame:
@@ -207,10 +208,10 @@ def evened(frame: Frame, model: Model, noise: Noise | None) -> Frame:
 
     The law is taken out of the intensities, and the level goes into a factor on the weights.
     """
-    if noise is None or not noise.sigma or not model._is_gaussian:
+    if noise is None or not noise.sigma or not traits(model).is_gaussian:
         return frame
     if noise.unevenness or noise.kind == "rician":
-        factors = Field(frame, noise).beyond_the_law() ** (model._power / 2)
+        factors = Field(frame, noise).beyond_the_law() ** (traits(model).power / 2)
         frame = replace(
             frame, weights=factors if frame.weights is None else factors * frame.weights
         )
@@ -273,12 +274,12 @@ class Request:
         if not is_open or isinstance(self.model, Recipe):
             return self
         model = as_model(self.model)
-        is_automatic = model._is_gaussian and len(model._missing) == len(model._weights)
+        is_automatic = traits(model).is_gaussian and not given_weights(model)
         return replace(self, noise="rician") if is_automatic else self
 
     def share_of_time(self, source: Source) -> float:
         """Roughly how much of a run goes into finding the recipe."""
-        if isinstance(self.model, Recipe) or not as_model(self.model)._missing:
+        if isinstance(self.model, Recipe) or not missing_weights(as_model(self.model)):
             return 0.0
         return 0.7 * min(
             1.0, sampling.NOISE_PIXELS * source.layout.size("C") / prod(source.layout.shape)
@@ -334,11 +335,8 @@ class Request:
 
     def strengthened(self, recipe: Recipe) -> Recipe:
         """Apply the strength to the weights that were chosen, or that came from a recipe."""
-        chosen = None if isinstance(self.model, Recipe) else as_model(self.model)._missing
-        models = (
-            m._stronger(self.strength, m._weights if chosen is None else chosen)
-            for m in recipe.models
-        )
+        chosen = None if isinstance(self.model, Recipe) else missing_weights(as_model(self.model))
+        models = (interface.stronger(m, self.strength, chosen) for m in recipe.models)
         return replace(recipe, models=tuple(models))
 
     def _replayed(self, source: Source) -> Recipe:
@@ -367,8 +365,8 @@ class Request:
             channel, wish = task
             chosen = channel.fit(model)
             noise = channel.noise_for(chosen, wish, in_time)
-            doubts = list(channel.doubts()) if model._missing and wish == "auto" else []
-            if model._missing:
+            doubts = list(channel.doubts()) if missing_weights(model) and wish == "auto" else []
+            if missing_weights(model):
                 assert noise is not None
                 chosen = channel.selection(chosen, self.select, noise).choose()
             channel.forget()
@@ -380,7 +378,9 @@ class Request:
         threads = min(settings.workers, _CHANNELS_AT_ONCE)
         models, noises, doubts = zip(*parallel_map(choose, tasks, threads), strict=True)
         of_axes = (
-            suspicions.about_axes(source) if source.are_axes_guessed and model._missing else ()
+            suspicions.about_axes(source)
+            if source.are_axes_guessed and missing_weights(model)
+            else ()
         )
         for doubt in dict.fromkeys(chain(of_axes, *doubts)):
             suspicions.warn(doubt)

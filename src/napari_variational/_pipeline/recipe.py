@@ -15,6 +15,7 @@ from .. import _checks
 from .._atomic import whole_or_nothing
 from .._files import WRITABLE, format_of, suffix_of
 from .._models import MODELS, Hybrid, Model
+from .._models.interface import missing_weights, traits
 from .._noise.description import Noise, check_axes_of
 from .._settings import DEFAULT_MAX_ITER, DEFAULT_TOL
 from .._version import __version__
@@ -31,7 +32,7 @@ _FIRST_RELEASE = "0.1.0"  # The only one that wrote format version 1.
 
 
 def check_solver(model: Model, solver: object) -> str:
-    return _checks.choice(f"solver (for {model.name})", solver, ("auto", *model._solvers))
+    return _checks.choice(f"solver (for {model.name})", solver, ("auto", *traits(model).solvers))
 
 
 def checked_across(across: object, model: Model, axes: str | None = None) -> str | None:
@@ -104,11 +105,11 @@ class Recipe:
         if not self.models or len(self.models) != len(self.noises):
             raise ValueError("A recipe needs a model and a noise, or None, for each channel.")
         for model, noise in zip(self.models, self.noises, strict=True):
-            if model._missing:
+            if missing_weights(model):
                 raise ValueError(
-                    f"{model.name} has no {model._missing[0]}. A recipe needs them all."
+                    f"{model.name} has no {missing_weights(model)[0]}. A recipe needs them all."
                 )
-            if model._needs_noise and noise is None:
+            if traits(model).needs_noise and noise is None:
                 raise ValueError(f"{model.name} has no noise. Its recipe needs one.")
             check_solver(model, self.solver)
             checked_across(self.across, model)
@@ -179,6 +180,12 @@ class Recipe:
             return cls.from_json(_text_in(Path(path)))
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+
+
+def channel_of(recipe: Recipe, index: int) -> tuple[Model, Noise | None]:
+    """The model and the noise for one of an image's channels."""
+    index %= len(recipe.models)
+    return recipe.models[index], recipe.noises[index]
 
 
 def _text_in(path: Path) -> str:

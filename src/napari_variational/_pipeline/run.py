@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._frame import Frame
-from .._models import Model
+from .._models import Model, interface
+from .._models.interface import traits
 from .._noise import voids
 from .._noise.description import Noise
 from .._noise.field import Field
@@ -19,7 +20,7 @@ from .._settings import Settings
 from .._solvers.solution import Solution
 from .layout import Index, Source, nothing_valid
 from .plan import cleaned, evened
-from .recipe import Recipe
+from .recipe import Recipe, channel_of
 
 
 class Amend(NamedTuple):
@@ -100,7 +101,7 @@ def solve_frame(
     frame: Frame, recipe: Recipe, channel: int, settings: Settings, amend: Amend | None = None
 ) -> Solution:
     """Denoise a frame as the recipe says. The solution is in the frame's units."""
-    model, noise = recipe._channel(channel)
+    model, noise = channel_of(recipe, channel)
     settings = replace(settings, solver=recipe.solver, tol=recipe.tol, max_iter=recipe.max_iter)
     settings.progress(0.0)
     sound = cleaned(frame, model, noise)
@@ -110,11 +111,13 @@ def solve_frame(
         solution = _solve_sound(sound, model, noise, settings, amend)
     if sound.valid is not None and sound.valid is not frame.valid:
         _overwrite(solution, sound.data, ~sound.valid)
-    if noise and noise.sigma and noise.void and model._is_gaussian:
+    if noise and noise.sigma and noise.void and traits(model).is_gaussian:
         void = voids.parted(frame, noise.sigma, noise.void)[1]
         if void.values().size:
-            louder = model._stronger(noise.void / noise.sigma, model._weights)
-            calmed = louder._solve(void, Noise("gaussian", noise.void), settings.part(1, 1))
+            louder = interface.stronger(model, noise.void / noise.sigma)
+            calmed = interface.solve(
+                louder, void, Noise("gaussian", noise.void), settings.part(1, 1)
+            )
             _overwrite(solution, calmed.image, void.valid)
     return solution
 
@@ -123,11 +126,11 @@ def _solve_sound(
     sound: Frame, model: Model, noise: Noise | None, settings: Settings, amend: Amend | None
 ) -> Solution:
     """Make the noise what the model expects, solve, and return to the frame's units."""
-    given = sound if model._follows_noise else evened(sound, model, noise)
+    given = sound if traits(model).follows_noise else evened(sound, model, noise)
     if amend and amend.is_everywhere:
         solution = Solution(given.filled().data)
     else:
-        solution = model._solve(given, noise, settings)
+        solution = interface.solve(model, given, noise, settings)
     if noise and given.data is not sound.data:
         solution.image = restore(solution.image, sound, noise)
         if solution.components:  # The first part is an image in its own right; the rest remains.

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import ndimage
 
 from .._frame import Frame
+from .._models import hybrid, interface
 from .._models.base import Model
-from .._models.hybrid import Hybrid
+from .._models.interface import given_weights, missing_weights, traits, typical_weights
 from .._noise.description import Noise, grain
 from .._settings import Settings
 from . import criteria, search
@@ -60,7 +61,7 @@ class WeightCurve:
 
 
 def check_rule(model: Model, rule: str) -> None:
-    if not model._is_gaussian and rule not in ("auto", "rule"):
+    if not traits(model).is_gaussian and rule not in ("auto", "rule"):
         raise ValueError(
             f"select is {rule!r}, which assumes Gaussian noise and does not suit {model.name}. "
             'Use "auto", which takes the weight from the density of the impulses.'
@@ -85,13 +86,13 @@ class Selection:
         self, model: Model, rule: str, frames: list[Frame], noise: Noise, settings: Settings
     ) -> None:
         self._model, self._frames, self._noise = model, frames, noise
-        self._rule = ("sure" if model._is_gaussian else "rule") if rule == "auto" else rule
-        self._searched = model._stand_in()
-        self._least, self._is_enough = None, False
-        if rule == "auto" and isinstance(model, Hybrid) and model.weight is None and frames:
-            self._least, self._is_enough = model._unsearched(noise, frames[0])
-        self._names = self._searched._missing
-        is_possible = model._is_gaussian and noise.sigma > 0 and self._names
+        self._rule = ("sure" if traits(model).is_gaussian else "rule") if rule == "auto" else rule
+        self._searched = interface.stand_in(model)
+        self._usual_pilot: float | None = None
+        if rule == "auto" and isinstance(model, hybrid.Hybrid) and model.weight is None and frames:
+            self._usual_pilot = hybrid.usual_pilot(noise, frames[0])
+        self._names = missing_weights(self._searched)
+        is_possible = traits(model).is_gaussian and noise.sigma > 0 and self._names
         self._measure = self._criterion(settings) if is_possible else None
 
     def _criterion(self, settings: Settings) -> Callable[[Model], float]:
@@ -115,42 +116,48 @@ class Selection:
 
     def _along(self, origin: Model, direction: dict[str, float]) -> Callable[[float], Model]:
         """The models on a line through ``origin``, in the logarithms of its weights."""
-        return lambda t: origin._with(
-            **{name: origin._given(name) * exp(round(t, 9) * d) for name, d in direction.items()}
+        start = given_weights(origin)
+        return lambda t: replace(
+            origin, **{name: start[name] * exp(round(t, 9) * d) for name, d in direction.items()}
         )
 
     def _start(self, weights: dict[str, float]) -> Model:
-        return self._searched._with(**{name: weights[name] for name in self._names})
+        return replace(self._searched, **{name: weights[name] for name in self._names})
 
     def _search(self) -> Model:
         searched, noise, measure = self._searched, self._noise, self._measure
-        if self._is_enough and self._least is not None:
-            return searched._with(weight=self._least)
+        if self._usual_pilot is not None and not hybrid.is_worth_a_search(noise, self._frames[0]):
+            return self._start({"weight": self._usual_pilot})
         if measure is None:
-            return self._start(searched._typical(noise))
+            return self._start(typical_weights(searched, noise))
         if self._rule == "rule":
-            return self._start(searched._by_rule(_thesis_weight(self._frames, noise.sigma), noise))
+            tv_weight = _thesis_weight(self._frames, noise.sigma)
+            return self._start(interface.weights_by_rule(searched, tv_weight, noise))
         # Coarse noise needs more smoothing, and a third dimension lends more neighbours.
         factor = grain(noise) * (0.7 if self._frames[0].ndim == 3 else 1)
-        best = self._start(searched._typical(replace(noise, sigma=noise.sigma * factor)))
+        best = self._start(typical_weights(searched, replace(noise, sigma=noise.sigma * factor)))
         together = dict.fromkeys(self._names, 1.0)
         if self._rule in _TARGETS:
             line, target = self._along(best, together), _TARGETS[self._rule]
             return line(search.root(lambda t: measure(line(t)) / target - 1, 2 * _STEP, 0.004))
         directions = [together]
         if len(self._names) == 2:
-            directions += [searched._trade_off, together]
+            directions += [traits(searched).trade_off, together]
         for direction in directions:
             line = self._along(best, direction)
             best = line(search.minimum(lambda t, line=line: measure(line(t)), _STEP, 5e-4))  # type: ignore[misc]
         return best
 
     def _completed(self, found: Model) -> Model:
-        if isinstance(self._model, Hybrid) and self._least is not None:
-            weights = self._model._adopt_at_least(found, self._noise, self._least)
+        if self._usual_pilot is not None:
+            weights = hybrid.hybrid_weights(
+                given_weights(found)["weight"], self._usual_pilot, self._noise
+            )
         else:
-            weights = self._model._adopt(found, self._noise)
-        return self._model._with(**{name: weights[name] for name in self._model._missing})
+            weights = interface.adopted_weights(self._model, found, self._noise)
+        return replace(
+            self._model, **{name: weights[name] for name in missing_weights(self._model)}
+        )
 
     def choose(self) -> Model:
         """The model with all its weights."""
@@ -159,12 +166,12 @@ class Selection:
     def curve(self) -> WeightCurve:
         """The choice, and the rule's measure from a fifth of it to four times it."""
         found = self._search()
-        chosen, name = self._completed(found), self._model._missing[0]
+        chosen, name = self._completed(found), missing_weights(self._model)[0]
         line = self._along(found, dict.fromkeys(self._names, 1.0))
         steps = _STEP * np.arange(-5, 5.1) if self._measure else np.empty(0)
         values = np.array([self._measure(line(t)) for t in steps.tolist() if self._measure])
         label = "residual / noise, squared" if self._rule in _TARGETS else "error / noise, squared"
-        weight = chosen._given(name)
+        weight = given_weights(chosen)[name]
         target = _TARGETS.get(self._rule)
         return WeightCurve(
             self._rule, weight * np.exp(steps), values, label, target, weight, chosen

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._frame import Frame
 from .._kernels.threads import parallel_map
+from .._models import interface
 from .._models.base import Model
 from .._noise.description import Noise, lags
 from .._noise.simulate import simulate
@@ -38,7 +39,9 @@ class Trials:
 
         def solve(index: int) -> np.ndarray:
             frame = self.frames[index]
-            image = model._solve(frame, self._noise, self._settings, self._warm[index]).image
+            image = interface.solve(
+                model, frame, self._noise, self._settings, self._warm[index]
+            ).image
             residual = (frame.data - image) / self._noise.sigma
             return residual if frame.valid is None else residual * frame.valid
 
@@ -122,7 +125,7 @@ def snr(frames: list[Frame], noise: Noise, model: Model, settings: Settings) -> 
     How much of the noise a weight removes is measured on pure noise (their appendix B). Their
     condition ``∂I(n, v)/∂N(v) = ½`` is where this estimate is least.
     """
-    probes, product = _probes(frames, noise), _Product(frames, model._metric())
+    probes, product = _probes(frames, noise), _Product(frames, interface.metric(model))
     pure = [f.with_data(noise.sigma * b) for f, b in zip(frames, probes, strict=True)]
     trials, whole = Trials(frames + pure, noise, settings), product.of_noise(noise)
 
@@ -136,7 +139,7 @@ def snr(frames: list[Frame], noise: Noise, model: Model, settings: Settings) -> 
 
 def discrepancy(frames: list[Frame], noise: Noise, model: Model, settings: Settings) -> Criterion:
     """The squared norm of the residual over that of the noise, in the model's norm."""
-    product = _Product(frames, model._metric())
+    product = _Product(frames, interface.metric(model))
     trials, whole = Trials(frames, noise, settings), product.of_noise(noise)
 
     def ratio(candidate: Model) -> float:
