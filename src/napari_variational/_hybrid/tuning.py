@@ -68,11 +68,6 @@ def for_frame(frame: Frame, noise: Noise) -> Tuning:
     return tuned._replace(likeness=1.28 * tuned.likeness) if frame.ndim == 3 else tuned
 
 
-def caution(noise: Noise) -> float:
-    """A factor on σ. A level that varies is known less well, and too low a one costs more."""
-    return 1.0 if noise.uneven_spectrum else (1 + 0.8 * min(noise.unevenness, 0.4)) ** 0.5
-
-
 def _blocks(side: int, frame: Frame) -> Blocks:
     """Shorter along a coarser axis. They overlap more where that is cheap."""
     sizes = tuple(

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._frame import Frame
 from .._hybrid.filter import HybridFilter
-from .._hybrid.tuning import caution, for_frame, is_coarse
+from .._hybrid.tuning import for_frame, is_coarse
 from .._kernels.boxes import extent
 from .._noise.description import Noise
 from .._noise.spectrum import coarse_share
@@ -67,7 +67,7 @@ def usual_pilot(noise: Noise, frame: Frame) -> float:
     """The first weight that suits an image with much detail."""
     fewer = {1: 2.0, 2: 1.0, 3: 0.7}[frame.ndim]  # More neighbours need less weight.
     coarse = noise.sigma * (coarse_share(noise, frame.shape) * len(frame.data)) ** 0.5
-    return for_frame(frame, noise).pilot * fewer * caution(noise) * coarse
+    return for_frame(frame, noise).pilot * fewer * coarse
 
 
 def is_worth_a_search(noise: Noise, frame: Frame) -> bool:
@@ -78,4 +78,4 @@ def is_worth_a_search(noise: Noise, frame: Frame) -> bool:
 def hybrid_weights(tv_weight: float, usual: float, noise: Noise) -> dict[str, float]:
     """An image that takes a heavier pilot than usual is smooth, and takes more shrinkage too."""
     more = max(tv_weight / usual, 1.0) if usual else 1.0
-    return {"weight": usual * more, "second_weight": noise.sigma * caution(noise) * more**_SMOOTHER}
+    return {"weight": usual * more, "second_weight": noise.sigma * more**_SMOOTHER}

@@ -149,6 +149,7 @@ def estimate(frames: list[Frame], asked: Question) -> Estimate:
         kind = "speckle"
     if kind == "speckle" and not asked.is_white:
         fit.fit_spectrum(trusted=True)
+        fit.law = speckle.squared_beyond(fit.law, fit.curve, -origin / unit)
     factor, law = 1.0, Law(0.0, 0.0)
     if kind == "rician":
         square, found = fit.rician(-origin / unit)

@@ -86,7 +86,8 @@ class Component:
 class Field:
     """A frame as the colour components that have noise, in float32 and in units of its σ."""
 
-    def __init__(self, frame: Frame, noise: Noise, workers: int = 1) -> None:
+    def __init__(self, frame: Frame, noise: Noise, workers: int = 1, *, is_cautious: bool = False) -> None:
+        """With ``is_cautious``, a level that is hard to measure errs on the high side."""
         self.shape, self.spacing, self.unit = frame.shape, frame.spacing, noise.sigma
         self._workers = workers
         full = frame if frame.valid is None else frame.filled()
@@ -116,7 +117,7 @@ class Field:
         for c, component in enumerate(self.components):
             both = self.values[c], None if len(data) == 1 else self._intensities[c]
             component.map = LevelMap.measure(
-                *both, frame, component.noise, component.by_law, workers
+                *both, frame, component.noise, component.by_law, workers, is_cautious
             )
 
     def in_components(self, samples: np.ndarray) -> np.ndarray:

@@ -207,12 +207,12 @@ def remove(frame: Frame, noise: Noise) -> Frame:
         sigmas = cycle(_sigmas(cleaned[0], noise))
         rounds = 2 if noise.impulse_density < _TOUCHING else 3
 
-        def test(plane: np.ndarray, is_last: bool) -> np.ndarray:
+        def test(plane: np.ndarray, is_first: bool) -> np.ndarray:
             scales = _ring(plane), next(sigmas), _photon(noise)
-            return _outliers(*scales) | (is_last and _clusters(plane, *scales))
+            return _outliers(*scales) | (is_first and _clusters(plane, *scales))
 
-        for number in range(1, rounds + 1):
-            cleaned, count = _replace(cleaned, partial(test, is_last=number == rounds))
+        for number in range(rounds):
+            cleaned, count = _replace(cleaned, partial(test, is_first=number == 0))
             if not count:
                 break
     return replace(cleaned[0], valid=frame.valid)

@@ -16,6 +16,9 @@ _PRIOR = 0.02  # The credibility below which a narrow mean gives way to a wider 
 _PLATEAU = 3  # Patches. A raised level that is narrower than this is an edge or a spot.
 # By how much a patch may depart from pure noise, beyond chance, before it counts a quarter.
 _ROUGH, _SPARSE = 0.7, 0.3
+# By chance, the narrow and the wide mean differ by this much in their logarithms.
+_STEADY = 0.09
+_CAUTION, _MOST_CAUTION = 4.0, 0.5  # The best of a search, on ratios and unmixed channels.
 _TINY = np.float32(1e-12)
 
 
@@ -91,6 +94,14 @@ class Levels:
     def near(self) -> np.ndarray:
         return self.mean(self.readings.robust, NEAR, self.wide())
 
+    def caution(self, near: np.ndarray) -> np.ndarray:
+        """A factor on that level, where it changes faster than the patches can follow.
+
+        Its peaks are then read too low, which costs more than reading its troughs too high.
+        """
+        departure = np.sqrt(self.mean(np.square(np.log(near / self.wide())), 2 * NEAR, 0.0))
+        return 1 + np.clip(_CAUTION * (departure - _STEADY), 0, _MOST_CAUTION)
+
     def quadrants(self, level: np.ndarray) -> np.ndarray:
         """The logarithm of each quadrant's level, over ``level``."""
         quadrants = np.moveaxis(self.readings.quadrants, -1, 0) / level
@@ -105,6 +116,11 @@ class Levels:
         return np.stack([first, rows - first, columns - first, fine + first - rows - columns])
 
 
+def trust(unevenness: float) -> float:
+    """The share of what is measured at each place that is believed."""
+    return unevenness**4 / (unevenness**4 + UNEVEN**4)
+
+
 def believed(level: np.ndarray, unevenness: float) -> np.ndarray:
     """As much of a measured level as the noise of that image warrants.
 
@@ -112,5 +128,5 @@ def believed(level: np.ndarray, unevenness: float) -> np.ndarray:
     a factor of e is still believed: the samples may have missed that part of the image.
     """
     logarithm = np.log(level)
-    share = unevenness**4 / (unevenness**4 + UNEVEN**4)
+    share = trust(unevenness)
     return np.exp(logarithm * np.maximum(share, 1 - 1 / (np.square(np.square(logarithm)) + _TINY)))

@@ -17,7 +17,7 @@ from .._kernels.threads import parallel_map
 from . import patches
 from .bands import bands_for, middle_frequency
 from .description import Noise
-from .level import Levels, Readings, believed
+from .level import Levels, Readings, believed, trust
 from .planes import plane_axes, with_plane_axes
 from .spectrum import band_variances
 
@@ -52,8 +52,9 @@ class LevelMap:
         noise: Noise,
         by_law: Callable[[np.ndarray, Any], np.ndarray],
         workers: int,
+        is_cautious: bool,
     ) -> LevelMap | None:
-        """None if the noise is even, or the frame too small to tell."""
+        """None if the noise is even, or the frame too small to tell. See `Levels.caution`."""
         if not (noise.unevenness or noise.uneven_spectrum):
             return None
         axes = plane_axes(frame.shape, frame.spacing, np.shape(noise.spectrum))
@@ -108,6 +109,8 @@ class LevelMap:
             level = believed(measured, noise.unevenness)
         if noise.uneven_spectrum and min(patch) > 1:
             return cls(frame.shape, axes, spectrum, starts, measured, levels.tilts(measured))
+        if is_cautious:
+            level *= levels.caution(measured) ** trust(noise.unevenness)
         return cls(frame.shape, axes, spectrum, starts, level, None)
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._frame import Frame
-from .law import Curve
+from .law import Curve, Law
 from .patches import windows
 from .planes import as_planes
 
@@ -47,6 +47,18 @@ def _power(curve: Curve, floor: float, least: float = 0.0) -> float:
     logarithms = np.log([above[rows], curve.variance[rows]])
     covariance = np.cov(logarithms, aweights=curve.error[rows] ** -2, ddof=0)
     return float(covariance[0, 1] / (covariance[0, 0] + 0.01))
+
+
+def squared_beyond(law: Law, curve: Curve, zero: float) -> Law:
+    """The law of linear speckle, a square that goes on beyond the intensities that were read."""
+    if len(curve.intensity) < 3 or _power(curve, zero) < 1.4 or curve.intensity[0] <= zero:
+        return law
+    ratios = curve.variance / (curve.intensity - zero) ** 2
+    contrast = np.exp(np.average(np.log(ratios), weights=curve.error**-2))
+    above = np.geomspace(curve.intensity[0] - zero, 8 * (curve.intensity[-1] - zero), 24)
+    return law._replace(
+        points=tuple(zip((zero + above).tolist(), (contrast * above**2).tolist(), strict=True))
+    )
 
 
 def is_speckle(frames: list[Frame], curve: Curve, zero: float) -> bool:
