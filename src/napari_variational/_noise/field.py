@@ -86,7 +86,9 @@ class Component:
 class Field:
     """A frame as the colour components that have noise, in float32 and in units of its σ."""
 
-    def __init__(self, frame: Frame, noise: Noise, workers: int = 1, *, is_cautious: bool = False) -> None:
+    def __init__(
+        self, frame: Frame, noise: Noise, workers: int = 1, *, is_cautious: bool = False
+    ) -> None:
         """With ``is_cautious``, a level that is hard to measure errs on the high side."""
         self.shape, self.spacing, self.unit = frame.shape, frame.spacing, noise.sigma
         self._workers = workers

@@ -13,6 +13,7 @@ _WINDOW = (1, 9, 9)
 # range that cuts off the dark tail leaves about half of that.
 _SKEWED = 0.3
 _TEXTURED = 1.6  # Over this many times the noise's variance, the skew may be the specimen's.
+_SLOPED = 0.3  # The same for the local mean, which keeps a tenth of coarse speckle's variance.
 _FEWEST = 9
 
 
@@ -23,7 +24,8 @@ def _skew(frames: list[Frame], curve: Curve) -> float:
         planes = as_planes(frame.data[0], frame.spacing)
         if min(planes.shape[1:]) < 16:
             continue
-        rest = planes - ndimage.uniform_filter(planes, _WINDOW)
+        smooth = ndimage.uniform_filter(planes, _WINDOW)
+        rest = planes - smooth
         if frame.valid is not None:
             rest[~as_planes(frame.valid, frame.spacing)] = np.nan
         cells = windows(rest, (16, 16), 16).reshape(-1, 256)
@@ -31,7 +33,10 @@ def _skew(frames: list[Frame], curve: Curve) -> float:
         variances, means = squares.mean(axis=1), windows(planes, (16, 16), 16).mean(axis=(3, 4))
         expected = np.interp(means.ravel(), curve.intensity, curve.variance)
         skew = (squares * cells).mean(axis=1) / (variances + 1e-20) ** 1.5
-        skews.append(np.where(variances < _TEXTURED * expected, skew, np.nan)[variances > 0])
+        # An edge beside a cell skews it too, and shows in the local mean.
+        is_flat = windows(smooth, (16, 16), 16).var(axis=(3, 4)).ravel() < _SLOPED * expected
+        is_plain = is_flat & (variances < _TEXTURED * expected)
+        skews.append(np.where(is_plain, skew, np.nan)[variances > 0])
     each = np.concatenate([np.empty(0), *skews])
     plain = each[np.isfinite(each)]
     return float(np.median(plain)) if len(plain) >= max(_FEWEST, len(each) / 3) else 0.0

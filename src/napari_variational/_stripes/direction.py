@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from .._frame import Frame
 
@@ -34,7 +34,7 @@ def _power(plane: Frame) -> np.ndarray:
     detail /= size + 0.1 * size.mean() + np.finfo(np.float32).tiny
     if plane.valid is not None:
         detail *= plane.valid
-    detail *= np.outer(*(signal.windows.tukey(n, 0.3) for n in plane.shape))
+    detail *= np.outer(*(_taper(n) for n in plane.shape))
     return np.abs(fft.rfft2(detail)) ** 2
 
 
@@ -43,6 +43,12 @@ def _standing(rays: np.ndarray) -> np.ndarray:
     means = rays.mean(axis=0, dtype=float)
     means -= ndimage.median_filter(means, int(len(means) * _NEIGHBOURS / 90) | 1, mode="wrap")
     return means / max(_MAD_TO_SIGMA * float(np.median(np.abs(means))), 1e-9)
+
+
+def _taper(size: int) -> np.ndarray:
+    """Tukey's window, over 15 % at each end. SciPy's takes half a second to import."""
+    from_end = 0.5 - np.abs(np.linspace(-0.5, 0.5, size))
+    return np.square(np.sin(np.pi / 2 * np.minimum(from_end / 0.15, 1)))
 
 
 def find_direction(planes: list[Frame]) -> Direction:

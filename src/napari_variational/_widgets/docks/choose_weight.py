@@ -9,6 +9,7 @@ from magicgui.widgets import ComboBox, PushButton
 from napari.layers import Image
 
 from ..._models import MODELS
+from ..._models.interface import traits
 from ..._pipeline.plan import Progress, Request, settings_for, with_data
 from ..._pipeline.recipe import Recipe
 from ..._selection.choose import RULE_NAMES, WeightCurve
@@ -34,7 +35,7 @@ class _Search:
 
     @property
     def strength(self) -> float:
-        return (self.tried / self.curve.weight) ** (1 / self.curve.model._power)
+        return (self.tried / self.curve.weight) ** (1 / traits(self.curve.model).power)
 
 
 def _paint(search: _Search, figure: "Figure") -> None:
@@ -69,7 +70,11 @@ class WeightWidget(RunPanel):
         self.model = ComboBox(
             name="model",
             label="Model",
-            choices=[(model._title, name) for name, model in MODELS.items() if model._is_gaussian],
+            choices=[
+                (traits(model).title, name)
+                for name, model in MODELS.items()
+                if traits(model).is_gaussian
+            ],
             value="tv",
             tooltip="The model whose weight is chosen.",
         )

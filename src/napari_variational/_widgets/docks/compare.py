@@ -15,6 +15,7 @@ from qtpy.QtWidgets import QAbstractItemView, QMainWindow
 
 from ... import metrics
 from ..._models import MODELS
+from ..._models.interface import given_weights, traits
 from ..._pipeline.expected_error import estimated_error
 from ..._pipeline.plan import Progress, Request, settings_for
 from ..._pipeline.recipe import Recipe
@@ -82,7 +83,7 @@ class CompareWidget(RunPanel):
         self.models = Select(
             name="models",
             label="Models",
-            choices=[(model._title, name) for name, model in MODELS.items()],
+            choices=[(traits(model).title, name) for name, model in MODELS.items()],
             value=["hybrid", "tv", "tgv"],
             tooltip="Click to add or drop a model.",
         )
@@ -221,7 +222,10 @@ class CompareWidget(RunPanel):
                 around[axis] = slice(max(start - _SLICES_AROUND, 0), stop + _SLICES_AROUND)
         # An estimate of 0 is one that came out negative, and says nothing.
         error = estimated_error(part_of(source, tuple(around)), shown, 0, settings.part(0.8, 1))
-        cells = {"weight": f"{shown.models[0]._given():.3g}", "time": f"{seconds:.2f} s"}
+        cells = {
+            "weight": f"{given_weights(shown.models[0])['weight']:.3g}",
+            "time": f"{seconds:.2f} s",
+        }
         cells["error"] = f"{error:.3g}" if error else "–"
         return _Entry(recipe, result.image, error or None, cells)
 
@@ -232,7 +236,7 @@ class CompareWidget(RunPanel):
             self.table, {c: {name: it.cells[c] for name, it in entries.items()} for c in columns}
         )
         low, high = display_of(layer)["contrast_limits"]
-        captions = ["Input", *(MODELS[name]._title for name in entries)]
+        captions = ["Input", *(traits(MODELS[name]).title for name in entries)]
         levels = (np.clip((it - low) / (high - low), 0, 1) for it in comparison.pictures.values())
         tall, wide = np.linalg.norm(to_world(layer)[:-1, shown_axes], axis=0)
         pictures = {name: it**layer.gamma for name, it in zip(captions, levels, strict=True)}

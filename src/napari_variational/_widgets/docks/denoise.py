@@ -8,6 +8,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
 from ..._models import Hybrid
+from ..._models.interface import traits
 from ..._pipeline.layout import SPATIAL
 from ..._pipeline.plan import ModelLike, Request
 from ..._pipeline.recipe import Recipe
@@ -73,7 +74,7 @@ class DenoiseWidget(RunPanel):
         if self._loaded is None:
             return lines
         noises = [] if self._findings_for_controls() else noise_in_words(self._loaded)
-        title = self._loaded.models[0]._title
+        title = traits(self._loaded.models[0]).title
         return [f"From {self._loaded_name}: {title}. Nothing is estimated.", *noises, *lines]
 
     def _load_or_forget(self) -> None:

@@ -8,8 +8,9 @@ from magicgui.widgets import CheckBox, ComboBox, LineEdit, Widget
 from napari.layers import Image
 
 from ..._models import MODELS, Hybrid, Model
+from ..._models.interface import traits, weight_names
 from ..._pipeline.plan import Request
-from ..._pipeline.recipe import Recipe
+from ..._pipeline.recipe import Recipe, channel_of
 from ..._selection.choose import RULE_NAMES
 from ..._settings import DEFAULT_TOL
 from ..panels.preview_and_run import RunPanel
@@ -41,10 +42,12 @@ class ModelWidget(RunPanel):
         self._found_kind = "auto"
         for name, control in self._fields.items():
             setattr(self, name, control)
-        for name in model()._weights:  # Before the change clears what was found.
+        for name in weight_names(model):  # Before the change clears what was found.
             self._weights[name].auto.changed.connect(self._keep_noise, priority=1)
         rules = (
-            {"auto": "auto", **RULE_NAMES} if model._is_gaussian else {"auto": "impulse density"}
+            {"auto": "auto", **RULE_NAMES}
+            if traits(model).is_gaussian
+            else {"auto": "impulse density"}
         )
         self.select = ComboBox(
             name="select",
@@ -55,7 +58,7 @@ class ModelWidget(RunPanel):
         self.solver = ComboBox(
             name="solver",
             label="Solver",
-            choices=["auto", *model._solvers],
+            choices=["auto", *traits(model).solvers],
             tooltip="auto is the fastest. The others are the papers' algorithms.",
         )
         self.tol = LineEdit(
@@ -64,10 +67,10 @@ class ModelWidget(RunPanel):
             value=f"{DEFAULT_TOL:g}",
             tooltip="The solver's error, as a fraction of what is removed.",
         )
-        self.components.enabled = model._parts is not None
-        if model._parts and "stripes" in model._parts:
+        self.components.enabled = bool(traits(model).parts)
+        if "stripes" in traits(model).parts:
             self.components.text, self.components.value = "stripes", True
-        self.tooltip = model._good_for
+        self.tooltip = traits(model).good_for
         basic = [w for name, w in self._fields.items() if name not in (*_ADVANCED, *self._weights)]
         advanced = [w for name, w in self._fields.items() if name in _ADVANCED]
         self.advanced = controls.folded("Advanced", [self.solver, *advanced, self.tol])
@@ -76,7 +79,7 @@ class ModelWidget(RunPanel):
             control.changed.connect(self._settings_changed)
         self._finish_layout(
             [
-                controls.text(model._good_for),
+                controls.text(traits(model).good_for),
                 controls.group(rows, labels=True),
                 self.across,
                 self.found,
@@ -106,7 +109,7 @@ class ModelWidget(RunPanel):
         )
 
     def _show_weights(self, recipe: Recipe | None) -> None:
-        model, noise = recipe._channel(0) if recipe else (None, None)
+        model, noise = channel_of(recipe, 0) if recipe else (None, None)
         self._found_kind = "poisson-gaussian" if noise and (noise.gain or noise.law) else "auto"
         if noise and noise.kind in ("rician", "speckle"):
             self._found_kind = noise.kind

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import prod
 
+from ..._models.interface import obstacle_to_tiling
 from ..._pipeline.layout import Source
 from ..._pipeline.plan import Progress, Request, settings_for
 from ..._pipeline.recipe import Recipe
@@ -26,7 +27,7 @@ def overlap_for(source: Source, recipe: Recipe, sigmas: Sequence[float]) -> list
 
 
 def is_tileable(recipe: Recipe) -> bool:
-    return not any(model._obstacle_to_tiling() for model in recipe.models)
+    return not any(obstacle_to_tiling(model) for model in recipe.models)
 
 
 def widened(overlap: list[int], source: Source, recipe: Recipe) -> list[int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ..._models.interface import given_weights
 from ..._pipeline.assessment import assess
 from ..._pipeline.plan import Request, as_model
 from ..._pipeline.recipe import Recipe
@@ -46,8 +47,8 @@ class Findings:
         model, strength = self.recipe.models[0], f"×{self.request.strength:.3g}"
         words = [model.name, strength]
         if isinstance(self.request.model, Recipe):
-            words[1] = f"{self.shown.models[0]._given():.3g}"
-        elif typed := [w for w in as_model(self.request.model)._weights.values() if w is not None]:
+            words[1] = f"{given_weights(self.shown.models[0])['weight']:.3g}"
+        elif typed := list(given_weights(as_model(self.request.model)).values()):
             words[1] = ", ".join(f"{weight:.3g}" for weight in typed)
         return " ".join([*words, f"across {self.recipe.across}"] if self.recipe.across else words)
 
