@@ -1,5 +1,6 @@
 """Denoising along time and channels: quality, fidelity and speed, beside BM4D and MP-PCA."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import ndimage, signal, special
 import napari_variational as nv
 from napari_variational import _samples
 
-from .common import STANDARD, camera, noisy, peak_bytes, race, seconds, table, unit_job
+from .common import STANDARD, camera, noisy, peak_bytes, table, unit_job
 
 SIDE, FRAMES = 128, 40
 TIME = {"axes": "TYX", "across": "T"}
@@ -85,14 +86,30 @@ def _flashes(peak, width):
 
 
 def _transients():
-    """The share of each rise that is in its frame, and the error in the frames around it."""
+    """The peak ΔF/F that is kept, and the share of each rise that shows one frame early."""
     clean, somata, spikes = _calcium(np.random.default_rng(0))
     movies = (clean, nv.denoise(_counts(clean), **TIME).image)
     true, found = (np.tensordot(somata > 0.4, movie, ([1, 2], [1, 2])) for movie in movies)
-    cell, time = np.nonzero(spikes * (np.arange(len(clean)) > 1))
-    rise = true[cell, time] - true[cell, time - 1]
-    errors = [np.mean((found - true)[cell, time + lag] / rise) for lag in (0, -1, 1)]
-    return 1 + errors[0], *errors[1:]
+    cell, onset = np.nonzero(spikes * (np.arange(len(clean)) > 1))
+    early = (found - true)[cell, onset - 1] / (true[cell, onset] - true[cell, onset - 1])
+    true, found = (f / np.percentile(f, 20, axis=1, keepdims=True) - 1 for f in (true, found))
+    return np.mean(found[cell, onset] / true[cell, onset]), early.mean(), "–"
+
+
+def _cross_talk(peak):
+    """The light that nine spots keep in the middle one of three channels, and give the others."""
+    places = 20 + 44 * np.indices((3, 3)).reshape(2, -1).T
+    shared, spots = np.multiply.outer([0.7, 1, 1.3], 4 + _cells()), _spots(places, 1.5)
+    own = peak * np.tensordot(np.sqrt(shared[1, *places.T]), spots, 1)
+    counts, near = _counts(shared + np.multiply.outer([0, 1, 0], own)), spots.max(axis=0) > 0.04
+    extra = nv.denoise(counts, axes="CYX", across="C").image - shared
+    return extra[[1, 0, 2]][:, near].sum(axis=1) / own[near].sum()
+
+
+def _timed(run):
+    """The result, and its seconds on the clock and of processor time."""
+    clock, processor = time.perf_counter(), time.process_time()
+    return run(), time.perf_counter() - clock, time.process_time() - processor
 
 
 def across(images):
@@ -114,21 +131,23 @@ def across(images):
         (f"Flash, peak {peak} σ, width {width}", *_flashes(peak, width))
         for peak, width in ((10, 1.3), (5, 2), (3, 2), (2, 2))
     ]
-    header = ["Event", "Kept", "In the frame before", "In the frame after"]
-    table("Brief events: share of their light", header, [*events, ("Calcium", *_transients())])
+    events += [(f"Spot in one channel, peak {peak} σ", *_cross_talk(peak)) for peak in (10, 3)]
+    events.append(("Calcium transient, peak ΔF/F", *_transients()))
+    header = ["Event", "Kept", "In the image before", "In the image after"]
+    table("Brief events: share of their light", header, events)
 
 
 def across_speed(images):
     def rows():
-        drifting = [np.roll(camera(512, 512), t, axis=1) for t in range(56)]
+        drifting = np.array([np.roll(camera(512, 512), t, axis=1) for t in range(56)])
+        nv.denoise(noisy(drifting[:12, :96, :96]), **TIME)  # So that compiling is not timed.
         for frames in (2, 8, 56):
-            movie = noisy(np.array(drifting[:frames]))
-            job = partial(nv.denoise, movie, **TIME)
-            alone = partial(nv.denoise, movie, axes="TYX")
-            own, single, unit = race(job, alone, unit_job, rounds=1)
-            yield frames, own / frames / unit, own / single, f"{peak_bytes(job) / 1e6:.0f} MB"
+            run = partial(nv.denoise, noisy(drifting[:frames]), **TIME)
+            unit = np.median([_timed(unit_job)[2] for _ in range(5)])
+            times = np.divide(_timed(run)[1:], frames * unit)
+            yield frames, *times, f"{peak_bytes(run) / 1e6:.0f} MB"
 
-    header = ["Frames", "Y for each", "Over one by one", "Peak memory"]
+    header = ["Frames", "Y for each", "Of processor time", "Peak memory"]
     table(f"Along time: {' × '.join(map(str, STANDARD.shape))}", header, rows())
 
 
@@ -161,12 +180,11 @@ def _diffusion(rng, shape=(16, 40, 40)):
 
 def across_peers(images):
     def row(name, clean, image, options, peer, run):
-        nv.denoise(image[:3, ..., :40], **options)  # So that compiling is not timed.
-        made = []
-        jobs = (lambda: run(image), lambda: nv.denoise(image, **options).image)
-        times = [seconds(lambda job=job: made.append(job())) for job in jobs]
-        scores = (_psnr(clean, result) for result in made)
-        return name, peer, *scores, *(f"{time:.1f} s" for time in times), times[0] / times[1]
+        nv.denoise(image[:12, ..., :40], **options)  # So that compiling is not timed.
+        theirs, _, slow = _timed(lambda: run(image))
+        ours, _, fast = _timed(lambda: nv.denoise(image, **options).image)
+        scores = _psnr(clean, theirs), _psnr(clean, ours)
+        return name, peer, *scores, f"{slow:.1f} s", f"{fast:.1f} s", slow / fast
 
     def rows():
         rng, sigma = np.random.default_rng(0), 40
@@ -178,5 +196,5 @@ def across_peers(images):
         image, peer = np.hypot(clean + real, imaginary), partial(_mppca, sigma=sigma)
         yield row("Diffusion MRI", clean, image, options, "MP-PCA", peer)
 
-    header = ["Case", "Peer", "Its PSNR", "Ours", "Its time", "Ours", "Times faster"]
+    header = ["Case", "Peer", "Its PSNR", "Ours", "Its processor time", "Ours", "Times faster"]
     table("Along time, beside peers", header, rows())
