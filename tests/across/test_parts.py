@@ -10,6 +10,7 @@ from napari_variational._across.filter import denoise
 from napari_variational._across.linear_algebra import eigenvectors, gram, product
 from napari_variational._across.stack import Stack
 from napari_variational._across.time_windows import LONGEST, OVERLAP, windows
+from napari_variational._kernels.matmul import serial_product
 from napari_variational._settings import Settings
 
 
@@ -102,3 +103,10 @@ def test_a_still_scene_is_cleaner_than_its_mean_and_unrelated_frames_are_left_to
     assert unhelped.mean() < 0.05
     unrelated = np.array([texture((48, 48), seed) for seed in range(8)])
     assert denoise(white(unrelated + noise), Settings()).unhelped.mean() > 0.8
+
+
+@pytest.mark.parametrize("count", [0, 5, 128, 1000])
+def test_a_product_in_runs_of_rows_is_the_whole_product(count):
+    rows, matrix = np.split(np.random.default_rng(0).normal(size=(count + 64, 64)), [count])
+    for factor in (matrix, matrix[:, :6], matrix[0]):
+        assert np.allclose(serial_product(rows, factor), rows @ factor)

@@ -7,13 +7,13 @@ and make the last digits depend on how many there are.
 import numpy as np
 
 from .._kernels.jit import kernel
+from .._kernels.matmul import SERIAL
 
-_SERIAL = 1 << 18  # Multiplications, up to which OpenBLAS keeps a product on one thread.
 _MOST_SWEEPS = 40  # For one eigenvalue. It takes two or three.
 
 
 def _runs(values: np.ndarray) -> list[slice]:
-    step = max(_SERIAL // values.shape[-2] ** 2 // 16, 1) * 16
+    step = max(SERIAL // values.shape[-2] ** 2 // 16, 1) * 16
     return [slice(at, at + step) for at in range(0, values.shape[-1], step)]
 
 

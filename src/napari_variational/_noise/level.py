@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
+from .._kernels.matmul import serial_product
 from .bands import Bands
 from .description import UNEVEN
 
@@ -36,8 +37,8 @@ class Readings(NamedTuple):
     @classmethod
     def of(cls, coefficients: np.ndarray, usable: np.ndarray, bands: Bands) -> Readings:
         weights = np.c_[bands.noise.mean(axis=1), bands.structure.mean(axis=1), bands.quadrants]
-        sums = np.square(coefficients) @ weights
-        robust = np.square(np.abs(coefficients) @ bands.sizes)
+        sums = serial_product(np.square(coefficients), weights)
+        robust = np.square(serial_product(np.abs(coefficients), bands.sizes))
         robust /= 1 + (np.pi / 2 - 1) / (2 * bands.freedom)  # The square of a mean is biased.
         return cls(sums[:, 0], sums[:, 1], robust, sums[:, 2:], usable)
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._frame import Frame
+from .._kernels.matmul import serial_product
 from .._wavelets.cosines import cosines
 from .planes import as_planes
 
@@ -63,7 +64,7 @@ def transform(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     corner = pixels[..., :1, :1]
     # Relative to a pixel of its own, a constant patch is exactly zero.
     rows = np.subtract(pixels, corner, order="C", dtype=np.float32).reshape(-1, prod(shape))
-    coefficients = rows @ _basis(shape)
+    coefficients = serial_product(rows, _basis(shape))
     mean = corner.ravel() + coefficients[:, 0] / np.float32(prod(shape) ** 0.5)
     coefficients[:, 0] = 0
     return coefficients, mean

@@ -5,6 +5,7 @@ from functools import cache, lru_cache, reduce
 
 import numpy as np
 
+from .._kernels.matmul import serial_product
 from .._wavelets.cosines import cosine_variances, cosines
 from .description import Noise, lags
 from .patches import SIDE, Shape, radius, symmetry
@@ -36,7 +37,8 @@ def _in_flat_patches(
     own = classes[:, None] == np.unique(classes)
 
     def ranked(weights: np.ndarray) -> np.ndarray:
-        return power @ ((counted * weights / expected)[:, None] * ~own).astype(np.float32)
+        matrix = (counted * weights / expected)[:, None] * ~own
+        return serial_product(power, matrix.astype(np.float32))
 
     ranks = ranked(1 / (1 + (rings * max(shape) / 6) ** 4))
     if np.ptp(
@@ -48,7 +50,8 @@ def _in_flat_patches(
     lowest, low, middle = np.quantile(ranks, [_FLATTEST / 6, _FLATTEST, 2 * _FLATTEST], axis=0)
     low, middle = np.minimum(low, _APART * lowest), np.minimum(middle, _APART**2 * lowest)
     groups = np.stack([ranks <= low, (ranks >= low) & (ranks <= middle)]).astype(np.float32)
-    means = groups.transpose(0, 2, 1) @ power / np.maximum(groups.sum(axis=1), 1)[..., None]
+    means = np.einsum("gpc,pk->gck", groups, power)  # Not BLAS, whose threads would spin.
+    means /= np.maximum(groups.sum(axis=1), 1)[..., None]
     return (means * own.T).sum(axis=1, dtype=float), float(groups[0].mean())
 
 
