@@ -60,6 +60,12 @@ _SCALES = {
         (Scale(8, step=2), Scale(4)), (Scale(8, step=2), Scale(4)), Scale(8, 16, 2), 0.75, 16
     ),
 }
+# Between channels nothing moves, and a dye's spectrum is the same far and wide.
+_CHANNEL_SCALES = _SCALES | {
+    2: _SCALES[2]._replace(
+        pilot=(Scale(64), Scale(32), Scale(16)), final=(Scale(64), Scale(32), Scale(16), Scale(8))
+    )
+}
 
 
 def reach(ndim: int) -> int:
@@ -68,7 +74,7 @@ def reach(ndim: int) -> int:
 
 def alignment(ndim: int) -> int:
     """A part of a frame has the same blocks as the whole if it starts at a multiple of this."""
-    return _SCALES[ndim].final[0].side // 2
+    return max(scales[ndim].final[0].side for scales in (_SCALES, _CHANNEL_SCALES)) // 2
 
 
 def remeasure(stack: Stack, settings: Settings) -> np.ndarray:
@@ -91,7 +97,7 @@ class Denoised(NamedTuple):
 
 def denoise(stack: Stack, settings: Settings, jitters: np.ndarray | None = None) -> Denoised:
     """``jitters`` is what `remeasure` gave."""
-    scales = _SCALES[stack.ndim]
+    scales = (_SCALES if stack.data.shape[1] > 1 else _CHANNEL_SCALES)[stack.ndim]
     pilot = _pilot(stack, scales, settings.part(0, 0.33))
     pilot -= _each_frame(flicker, stack, pilot, settings.part(0.33, 0.35))
     # Spots that the pilot lost go round the second filter, which would spread them in time.
