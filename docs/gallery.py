@@ -1,13 +1,18 @@
-"""Draws every model on the same three samples: ``make pictures``."""
+"""Draws the README's picture, and the models on the same three samples: ``make pictures``."""
 
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
+from scipy import ndimage
+from skimage import data, transform
 
 import napari_variational as nv
 from napari_variational import _samples
 from napari_variational._models import MODELS
 
+FOLDER = Path(__file__).parent / "images"
+NAMES = [name for name in MODELS if name != "destripe"]
 SAMPLES = {
     "cells": (_samples.cells(), (slice(40, 190), slice(180, 330)), (95, 250)),
     "photograph": (_samples.photograph(), (slice(90, 240), slice(170, 320)), (0, 255)),
@@ -15,10 +20,34 @@ SAMPLES = {
 }
 
 for sample, ((clean, noisy), crop, (low, high)) in SAMPLES.items():
-    images = {"noisy": noisy} | {name: nv.denoise(noisy, name).image for name in MODELS}
+    images = {"noisy": noisy} | {name: nv.denoise(noisy, name).image for name in NAMES}
     figure = Figure(figsize=(12, 3.5), layout="constrained")
     for axes, (name, image) in zip(figure.subplots(2, 8).flat, images.items(), strict=True):
         axes.imshow(image[crop], cmap="gray", vmin=low, vmax=high)
         axes.set_title(f"{name}, {nv.metrics.psnr(clean, image):.1f} dB", fontsize=9)
         axes.set_axis_off()
-    figure.savefig(Path(__file__).parent / "images" / f"models-{sample}.png", dpi=110)
+    figure.savefig(FOLDER / f"models-{sample}.png", dpi=110)
+
+
+def showpieces():
+    """A title, the options, the input, and the intensities that are black and white."""
+    rng, crop = np.random.default_rng(0), np.s_[10:202, 160:352]
+    clean, noisy = _samples.cells()
+    yield "A few photons", {}, noisy[crop], (95, 230)
+    yield 'A movie: across="T"', {"axes": "TYX", "across": "T"}, _samples.time_lapse()[1], (97, 150)
+    shadows = ndimage.gaussian_filter(rng.normal(size=(192, 192)), (0.8, 70))
+    photons = (clean[crop] - 60) * np.exp(0.2 * shadows / shadows.std())
+    yield 'Shadows: "destripe"', {"model": "destripe"}, rng.poisson(photons), (15, 170)
+    head = transform.resize(data.shepp_logan_phantom(), (192, 192))
+    magnitude = np.hypot(rng.normal(head, 0.05), rng.normal(0, 0.05, head.shape))
+    yield 'MRI: noise="rician"', {"noise": "rician"}, magnitude, (0, 0.5)
+
+
+figure = Figure(figsize=(10, 5.2), layout="constrained")
+columns = figure.subplots(2, 4).T
+for column, (title, options, noisy, (low, high)) in zip(columns, showpieces(), strict=True):
+    for axes, image in zip(column, (noisy, nv.denoise(noisy, **options).image), strict=True):
+        axes.imshow(image[16] if image.ndim == 3 else image, cmap="gray", vmin=low, vmax=high)
+        axes.set_axis_off()
+    column[0].set_title(title, fontsize=11)
+figure.savefig(FOLDER / "before-after.png", dpi=90)
