@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from scenes import ball, noisy, photograph, photons, psnr, rms, scene, sprinkled
-from scipy import ndimage
+from scipy import ndimage, spatial
+from skimage import data
 
 import napari_variational as nv
 from napari_variational._noise.stabilise import unbiased_inverse
@@ -151,3 +152,15 @@ def test_zero_padding_is_not_an_empty_background():
     image = photons(photograph(128) / 10, 10)
     padded = nv.estimate_noise(np.pad(image, 64))
     assert padded.sigma == pytest.approx(nv.estimate_noise(image).sigma, rel=0.05)
+
+
+def sheet_of_cells():
+    nuclei = spatial.KDTree(np.random.default_rng(0).uniform(0, 256, (700, 2)))
+    distances, _ = nuclei.query(np.dstack(np.indices((256, 256))), 2)
+    return noisy(100 * ndimage.gaussian_filter(1.0 * (np.ptp(distances, axis=2) < 1), 1.1), 0.3)
+
+
+@pytest.mark.parametrize("make", [sheet_of_cells, data.gravel, data.immunohistochemistry])
+def test_a_texture_that_covers_the_image_is_not_taken_for_coarse_noise(make):
+    image = make()[:256, :256]
+    assert nv.denoise(image).residual.std() < 0.05 * image.std()

@@ -23,7 +23,7 @@ def test_a_good_result_gets_no_remark(model):
 
 def test_too_little_smoothing():
     assert verdict(IMAGE, nv.TV(1)).startswith("Little was removed")
-    assert "Raise the strength" in verdict(IMAGE, strength=0.2)
+    assert "raise the strength" in verdict(IMAGE, strength=0.2)
 
 
 def test_too_much_smoothing():

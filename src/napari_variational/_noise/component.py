@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._frame import Frame
-from . import patches, periodic, rician, simple, speckle, spectrum
-from .description import UNEVEN, Noise
+from . import patches, periodic, rician, simple, speckle, spectrum, texture
+from .description import UNEVEN, Noise, grain
 from .fit import Fit, Variation
 from .law import Curve, Law
 from .level import believed
@@ -17,6 +17,10 @@ from .planes import as_planes, depth_axis
 _EVEN = 0.12  # A level that spreads by less is not worth measuring.
 _TILTED = 0.18  # The same for the ratio of two quadrants of the spectrum.
 _BEYOND_TEXTURE = 1.2  # A specimen raises the mean level of all credible patches by less.
+_COARSE = 1.6  # A grain of more pixels than this may be the specimen's.
+_SPECIMEN = 0.92  # A volume that is smooth along all axes, and this smooth along one, is not noise.
+_CREDIBLE = 0.18  # Resampled and reconstructed noise gives its patches more credibility than this.
+_SURE = 2.33  # Standard errors. Chance passes it in one image of a hundred.
 _FEWEST_PATCHES = 40
 _EXTREMA = 0.02  # A share of the pixels. White noise makes 0.4 of them local extrema.
 _PILE = 1e-3  # With this share of the pixels at one end of the range, the data is clipped there.
@@ -37,6 +41,8 @@ class Question(NamedTuple):
     unit: float
     is_white: bool = False
     is_coarse: bool = False
+    is_grey: bool = True
+    """Speckle has one colour."""
 
 
 def has_extrema(frames: list[Frame]) -> bool:
@@ -127,9 +133,21 @@ def _with_spectrum(noise: Noise, fit: Fit, found: Variation, like: Frame, is_whi
     return replace(noise, correlation=tuple(along), spectrum=() if is_flat else table.tolist())
 
 
+def _is_the_specimen(noise: Noise, frames: list[Frame], credibility: np.ndarray) -> bool:
+    """Whether what passed for correlated noise is a texture that leaves no flat place."""
+    if not noise.spectrum:
+        return False
+    nearest = [lags[0] if lags else 0.0 for lags in noise.correlation]
+    is_smooth = len(nearest) == 3 and min(nearest) > 0.5 and max(nearest) > _SPECIMEN
+    if credibility.mean() < _CREDIBLE:
+        return texture.is_oriented(frames) or texture.is_too_regular(frames, 0) or is_smooth
+    return is_smooth or (grain(noise) > _COARSE and texture.is_too_regular(frames, _SURE))
+
+
 def estimate(frames: list[Frame], asked: Question) -> Estimate:
     """The noise of frames as `patches.cut` takes them. Each factor varies only if it must."""
     kind, origin, unit = asked[:3]
+    given = frames
     is_noisy = has_extrema(frames)
     if is_noisy and periodic.shows_lattice(frames[0]):
         frames = [periodic.without_lattice(frame) for frame in frames]
@@ -145,7 +163,7 @@ def estimate(frames: list[Frame], asked: Question) -> Estimate:
         if larger and np.count_nonzero(larger.usable) >= 4 * _FEWEST_PATCHES:
             start = spectrum.resampled(fit.spectrum, larger.shape)
             fit = _fitted(frames, larger, start / start.mean(), asked)
-    if kind == "auto" and speckle.is_speckle(frames, fit.curve, -origin / unit):
+    if kind == "auto" and asked.is_grey and speckle.is_speckle(frames, fit.curve, -origin / unit):
         kind = "speckle"
     if kind == "speckle" and not asked.is_white:
         fit.fit_spectrum(trusted=True)
@@ -184,4 +202,8 @@ def estimate(frames: list[Frame], asked: Question) -> Estimate:
         intensity=origin + unit * fit.curve.intensity,
         variance=factor * unit**2 * fit.curve.variance,
     )
-    return Estimate(_with_spectrum(noise, fit, found, frames[0], asked.is_white), curve)
+    noise = _with_spectrum(noise, fit, found, frames[0], asked.is_white)
+    is_open = kind != "speckle" and not asked.is_coarse
+    if is_open and _is_the_specimen(noise, frames, found.credibility[fit.cut.usable]):
+        return estimate(given, asked._replace(is_white=True, is_coarse=False))
+    return Estimate(noise, curve)

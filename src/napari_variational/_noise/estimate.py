@@ -121,6 +121,7 @@ def _by_colour(frames: list[Frame], kind: str, white: bool) -> Estimate:
     if len(frames[0].data) == 1:
         return component.estimate(frames, Question(kind, origin, unit, white))
     axes = colours.principal_axes(frames)
+    is_grey = all(np.mean(np.ptp(frame.values(), axis=0) == 0) > 0.5 for frame in frames)
     found: list[Estimate] = []
     for axis in axes:
         mixtures = np.stack([axis, axis**2])
@@ -130,5 +131,7 @@ def _by_colour(frames: list[Frame], kind: str, white: bool) -> Estimate:
             continue
         # A camera that smooths the noise of brightness smooths that of colour more.
         is_chroma = bool(found) and grain(found[0].noise) > 1.5 and abs(axis.sum()) < 0.9
-        found.append(component.estimate(parts, Question(kind, origin, unit, white, is_chroma)))
+        found.append(
+            component.estimate(parts, Question(kind, origin, unit, white, is_chroma, is_grey))
+        )
     return Estimate(colours.summary(axes, [noise for noise, _ in found]), found[0].curve)

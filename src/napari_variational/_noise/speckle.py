@@ -71,6 +71,8 @@ def is_speckle(frames: list[Frame], curve: Curve, zero: float) -> bool:
     if len(curve.intensity) < 3:
         return False
     floor = min(float(frame.values()[0].min()) for frame in frames)
+    if np.mean(frames[0].values()[0] == floor) > 0.9:  # Those are single photons.
+        return False
     if (power := _power(curve, floor)) > 1.5:
         # Over a baseline, shot noise rises as fast at first, but not in the bright parts.
         starts_at_zero = -1e-5 < floor - zero < (curve.intensity[0] - zero) / 4

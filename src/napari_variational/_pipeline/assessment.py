@@ -130,7 +130,7 @@ def _sentences(pieces: list[_Piece], used: Noise | None) -> Iterator[str]:
     if residual.size and rms(residual) ** 2 < _LITTLE:
         yield (
             f"Little was removed: {100 * rms(residual) ** 2:.0f} % of the noise's variance. "
-            "Raise the strength, or any weight or σ that was given."
+            "If the image still looks noisy, raise the strength, or any weight or σ that was given."
         )
     elif len(untouched) > max(_PART * sum(found.cells for found in findings), 1):
         share = len(untouched) / sum(found.cells for found in findings)
