@@ -10,6 +10,7 @@ import numpy as np
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_variational as nv
+from napari_variational._models.interface import given_weights
 
 from .common import (
     STANDARD,
@@ -163,7 +164,7 @@ def models(images):
         name = " ".join(
             [model.name, *(v for k, v in vars(model).items() if k in ("space", "method"))]
         )
-        weights = ", ".join(f"{w:g}" for w in model._weights.values())
+        weights = ", ".join(f"{w:g}" for w in given_weights(model).values())
         in_3d = partial(nv.denoise, volume, model)
         in_3d()
         return (

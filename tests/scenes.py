@@ -6,6 +6,7 @@ from skimage import data
 
 import napari_variational as nv
 from napari_variational._models import MODELS
+from napari_variational._models.interface import typical_weights
 
 NAMES = list(MODELS)
 GAUSSIAN_NAMES = [name for name in NAMES if name != "l1-tv"]
@@ -54,5 +55,4 @@ def psnr(clean, image):
 
 def with_weights(name, sigma=20.0):
     """A model with the weights that suit noise of that σ."""
-    model = MODELS[name]()
-    return model._with(**model._typical(nv.Noise("gaussian", sigma)))
+    return MODELS[name](**typical_weights(MODELS[name](), nv.Noise("gaussian", sigma)))

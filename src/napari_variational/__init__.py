@@ -12,15 +12,15 @@ from ._models.curvature import TotalCurvature
 from ._models.destripe import Destripe
 from ._models.hybrid import Hybrid
 from ._models.second_order import BoundedHessian, HighOrderTV, TotalLaplace, TVHessian, TVLaplace
-from ._models.texture import TVPackets
 from ._models.total_variation import L1TV, TV, TVHilbert
+from ._models.tv_packets import TVPackets
 from ._models.two_part import CEP2, TGV, InfConv
 from ._noise.description import Noise
 from ._noise_map import noise_map
 from ._pipeline.assessment import assess
+from ._pipeline.input_warnings import InputWarning
 from ._pipeline.recipe import Recipe
-from ._pipeline.run import ConvergenceWarning, Result
-from ._pipeline.suspicions import InputWarning
+from ._pipeline.result import ConvergenceWarning, Result
 from ._selection.choose import WeightCurve
 from ._version import __version__ as __version__
 

@@ -13,11 +13,12 @@ from ._keywords import keywords_of
 from ._models.interface import missing_weights
 from ._noise.description import KINDS, Noise
 from ._noise.estimate import METHODS
-from ._pipeline import plan
+from ._pipeline.channel import noise_per_channel, with_data
 from ._pipeline.layout import Source
-from ._pipeline.plan import ModelLike, NoiseLike, Progress, Request
+from ._pipeline.progress import Progress, settings_for
 from ._pipeline.recipe import Recipe
-from ._pipeline.run import Collector, Result
+from ._pipeline.request import ModelLike, NoiseLike, Request, as_model, open_source
+from ._pipeline.result import Collector, Result
 from ._selection.choose import WeightCurve
 from ._settings import Settings
 from ._tiling import eager
@@ -33,9 +34,9 @@ def _gathered(image: ArrayLike, arguments: Mapping[str, Any]) -> tuple[Source, R
     field of the same name in `Request`.
     """
     request = Request(**{item.name: arguments[item.name] for item in fields(Request)})
-    settings = plan.settings_for(arguments["workers"], arguments["progress"])
+    settings = settings_for(arguments["workers"], arguments["progress"])
     geometry = {name: arguments[name] for name in ("axes", "spacing", "mask", "weight_map")}
-    return plan.open_source(image, request.model, **geometry), request, settings
+    return open_source(image, request.model, **geometry), request, settings
 
 
 def denoise(
@@ -178,9 +179,7 @@ def estimate_noise(
     if _checks.choice("method", method, METHODS) != "auto" and kind not in ("auto", "gaussian"):
         raise ValueError(f'method {method!r} measures Gaussian noise only. Use "auto" for {kind}.')
     source = Source.of(image, axes, spacing, mask)
-    noises = [
-        c.estimate(kind, method).noise for c in plan.with_data(source, plan.settings_for(1, None))
-    ]
+    noises = [c.estimate(kind, method).noise for c in with_data(source, settings_for(1, None))]
     return noises if len(noises) > 1 else noises[0]
 
 
@@ -201,14 +200,14 @@ def weight_curve(
     The arguments are those of `denoise`, which makes the same choice. ``select="rule"`` searches
     nothing, so its choice is shown on SURE's curve.
     """
-    searched = plan.as_model(model)
+    searched = as_model(model)
     Request(model=searched, select=select).check()
     if not missing_weights(searched):
         raise ValueError(f"model is {searched!r}, with every weight given. Leave one as None.")
     source = Source.of(image, axes, spacing, mask)
     curves = []
-    drawn = plan.with_data(source, plan.settings_for(workers, progress))
-    for channel, asked in zip(drawn, plan.noise_per_channel(noise, source), strict=True):
+    drawn = with_data(source, settings_for(workers, progress))
+    for channel, asked in zip(drawn, noise_per_channel(noise, source), strict=True):
         found = channel.noise_for(searched, asked)
         assert found is not None
         curves.append(channel.selection(searched, select, found).curve())

@@ -7,10 +7,12 @@ from numpy.typing import ArrayLike
 
 from ._noise.description import Noise
 from ._noise.field import Field
-from ._pipeline import plan
+from ._pipeline.channel import noise_per_channel, with_data
 from ._pipeline.layout import Source
-from ._pipeline.plan import NoiseLike
-from ._pipeline.run import float_type
+from ._pipeline.preparation import without_defects
+from ._pipeline.progress import settings_for
+from ._pipeline.request import NoiseLike
+from ._pipeline.result import float_type
 
 
 def noise_map(
@@ -26,17 +28,17 @@ def noise_map(
     It is what `denoise` allows for, with the same arguments. Masked pixels, padding and alpha get
     0. For Rician noise it is the σ of the real and the imaginary part.
     """
-    source, settings = Source.of(image, axes, spacing, mask), plan.settings_for(None, None)
+    source, settings = Source.of(image, axes, spacing, mask), settings_for(None, None)
     layout = source.layout
     sigmas = np.zeros(layout.shape, float_type(source.array.dtype))
-    asked = plan.noise_per_channel(noise, source)
-    for number, channel in enumerate(plan.with_data(source, settings)):
+    asked = noise_per_channel(noise, source)
+    for number, channel in enumerate(with_data(source, settings)):
         wish = asked[number]
         found = channel.estimate(wish).noise if isinstance(wish, str) else wish
         found = found if isinstance(found, Noise) else Noise("gaussian", found)
         for index in layout.indices(number) if found.sigma else ():
             frame = source.frame(index)
-            frame = frame and plan.without_defects(frame, found)
+            frame = frame and without_defects(frame, found)
             if frame and frame.values().size:
                 valid = True if frame.valid is None else frame.valid
                 local = Field(frame, found, settings.workers).sigmas()

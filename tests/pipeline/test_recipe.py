@@ -6,7 +6,7 @@ import pytest
 from scenes import NAMES, noisy, photons, scene, with_weights
 
 import napari_variational as nv
-from napari_variational._pipeline import plan
+from napari_variational._pipeline import sampling
 
 IMAGE = np.stack([noisy(scene((64, 64)), blur=0.7), photons(scene((64, 64)) / 9, 3, 100)])
 
@@ -18,7 +18,7 @@ def result():
 
 def test_a_saved_recipe_replays_with_nothing_estimated(result, tmp_path, monkeypatch):
     result.recipe.save(tmp_path / "cells.json")
-    monkeypatch.setattr(plan.sampling, "draw", None)
+    monkeypatch.setattr(sampling, "draw", None)
     replayed = nv.denoise(IMAGE, nv.Recipe.load(tmp_path / "cells.json"))
     np.testing.assert_array_equal(replayed.image, result.image)
     assert replayed.recipe == result.recipe

@@ -1,7 +1,6 @@
 """Weights that vary over the image."""
 
 import inspect
-from dataclasses import replace
 from functools import cache
 
 import dask.array as da
@@ -12,6 +11,7 @@ from scenes import NAMES, noisy, rms, scene, sprinkled, with_weights
 
 import napari_variational as nv
 from napari_variational._frame import Frame
+from napari_variational._models.interface import scaled
 from napari_variational._settings import Settings
 from napari_variational._solvers.solution import WarmStart
 
@@ -73,7 +73,7 @@ def test_a_warm_start_reaches_the_minimiser_in_fewer_iterations():
 @pytest.mark.parametrize("name", [name for name in NAMES if name not in ("hybrid", "destripe")])
 def test_a_constant_map_multiplies_the_weights(name):
     model = with_weights(name)
-    doubled = replace(model, **{key: 2 * value for key, value in model._weights.items()})
+    doubled = scaled(model, 2)
     mapped = nv.denoise(IMAGE, model, weight_map=np.full(IMAGE.shape, 2))
     assert rms(mapped.image - nv.denoise(IMAGE, doubled).image) < 1e-3 * rms(mapped.residual)
     untouched = nv.denoise(IMAGE, model, weight_map=np.zeros(IMAGE.shape))

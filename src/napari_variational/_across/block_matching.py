@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from .._kernels.blur import blurred
-from .._kernels.lanes import WIDTH
+from .._kernels.simd import WIDTH
 from .block_dct import Blocks
 from .block_matching_kernel import follow
 from .stack import Stack

@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .._kernels.jit import kernel
-from .._kernels.lanes import WIDTH, Lanes
+from .._kernels.simd import WIDTH, Lanes
 
 _MEMORY = np.float32(0.75)  # The template is a running mean, so it follows changes of shape.
 _FLOOR = 0.003  # Noise variances. A mismatch below this is not worth a move.

@@ -9,7 +9,7 @@ from .._files.targets import Target
 from .._pipeline.assessment import judged_boxes, verdict
 from .._pipeline.layout import Index, Source
 from .._pipeline.recipe import Recipe
-from .._pipeline.run import residual_of
+from .._pipeline.result import residual_of
 
 
 class Excerpts:

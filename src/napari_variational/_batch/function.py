@@ -9,7 +9,8 @@ from numpy.typing import DTypeLike
 
 from .. import _checks
 from .._pipeline.layout import checked_axes
-from .._pipeline.plan import ModelLike, NoiseLike, Progress, settings_for
+from .._pipeline.progress import Progress, settings_for
+from .._pipeline.request import ModelLike, NoiseLike
 from .account import Outcome
 from .inputs import Input
 from .run import Batch, Cancelled

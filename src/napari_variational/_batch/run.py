@@ -14,9 +14,10 @@ from .. import _checks
 from .._atomic import Drafts
 from .._files import handles, planes, saving, suffix_of
 from .._files.dataset import Dataset, NotAnImage, library
-from .._pipeline.plan import Progress, Request, as_model, open_source, settings_for
+from .._pipeline.progress import Progress, settings_for
 from .._pipeline.recipe import RUN_KEY, Recipe
-from .._pipeline.run import float_type, output_type
+from .._pipeline.request import Request, as_model, open_source
+from .._pipeline.result import float_type, output_type
 from .._tiling import cluster, notices, tasks
 from .._tiling.tiles import memory_budget
 from .account import Outcome, explain

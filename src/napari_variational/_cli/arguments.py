@@ -12,8 +12,8 @@ from .._files import FORMAT_NAMES
 from .._models import MODELS
 from .._noise.description import KINDS
 from .._noise.estimate import METHODS
-from .._pipeline.plan import ModelLike, as_model
 from .._pipeline.recipe import Recipe
+from .._pipeline.request import ModelLike, as_model
 from .._selection.choose import RULES
 
 _EXAMPLES = """\

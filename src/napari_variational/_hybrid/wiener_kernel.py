@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .._kernels.jit import kernel
-from .._kernels.lanes import WIDTH, Lanes
+from .._kernels.simd import WIDTH, Lanes
 
 BATCH = 2 * WIDTH
 _TOGETHER = 4  # Output rows per pass: eight accumulators, which hides the latency of an FMA.

@@ -21,7 +21,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .jit import kernel
-from .lanes import WIDTH, Lanes
+from .simd import WIDTH, Lanes
 from .stencil import HERE, Offset
 
 MASK = "mask"

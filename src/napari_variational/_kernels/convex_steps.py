@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from .codegen import MASK, WEIGHT_MAP, Pixels, Program
-from .lanes import Lanes, length, project, total
+from .simd import Lanes, length, project, total
 from .stencil import Offset, Stencil, Tap, Vector
 
 _LEAST_WEIGHT = 1e-25  # Stands for zero, by which a projection would divide.

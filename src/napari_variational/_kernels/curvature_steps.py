@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from .codegen import WEIGHT_MAP, Pixels, Program
-from .lanes import Lanes, length, project, total
+from .simd import Lanes, length, project, total
 from .stencil import HERE, STORED_AXES, moved
 
 _LEAST_UNIT = 1e-3  # Stands for zero. Dividing by less would magnify float32's rounding.

@@ -12,7 +12,7 @@ import numpy as np
 
 from .codegen import MASK, SUMS, Pixels, Program, compiled
 from .jit import kernel
-from .lanes import WIDTH
+from .simd import WIDTH
 from .threads import parallel_map
 
 Step = Callable[[Pixels, Any], None]

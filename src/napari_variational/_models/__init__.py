@@ -6,8 +6,8 @@ from .curvature import TotalCurvature
 from .destripe import Destripe
 from .hybrid import Hybrid
 from .second_order import BoundedHessian, HighOrderTV, TotalLaplace, TVHessian, TVLaplace
-from .texture import TVPackets
 from .total_variation import L1TV, TV, TVHilbert
+from .tv_packets import TVPackets
 from .two_part import CEP2, TGV, InfConv
 
 _ALL: tuple[type[Model], ...] = (

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from .._noise.description import Noise
-from .base import Model
+from .base import Model, given_weights
 from .total_variation import TV
 
 
@@ -16,7 +16,7 @@ class AfterTV(Model):
     _solvers: ClassVar = TV._solvers
 
     def _stand_in(self) -> Model:
-        return TV(self._weights["weight"])
+        return TV(given_weights(self).get("weight"))
 
     @abstractmethod
     def _multiples(self, noise: Noise) -> tuple[float, float]: ...

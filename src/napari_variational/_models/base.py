@@ -44,6 +44,14 @@ def isotropic_field() -> Any:
     return option_field(True, "Treat all directions alike. Off favours edges along the axes.")
 
 
+def weight_names(model: Model | type[Model]) -> list[str]:
+    return [item.name for item in fields(model) if item.metadata.get("typical")]
+
+
+def given_weights(model: Model) -> dict[str, float]:
+    return {name: w for name in weight_names(model) if (w := getattr(model, name)) is not None}
+
+
 @dataclass(frozen=True)
 class Model(ABC):
     """The base of all models. Use it for type checks; the package's own models subclass it."""
@@ -83,22 +91,10 @@ class Model(ABC):
     def _checked_option(self, item: Field[Any], value: object) -> object:
         return _checks.choice(item.name, value, item.metadata["choices"])
 
-    @property
-    def _weights(self) -> dict[str, float | None]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.metadata.get("typical")}
-
-    @property
-    def _missing(self) -> list[str]:
-        """The weights that are automatic."""
-        return [name for name, value in self._weights.items() if value is None]
-
     def _given(self, name: str = "weight") -> float:
         value: float | None = getattr(self, name)
         assert value is not None, "Weights are chosen before solving."
         return value
-
-    def _with(self, **weights: float) -> Self:
-        return replace(self, **weights)
 
     def _typical(self, noise: Noise) -> dict[str, float]:
         """Weights that suit a photograph with that much white noise."""
@@ -108,10 +104,6 @@ class Model(ABC):
     def _by_rule(self, tv_weight: float, noise: Noise) -> dict[str, float]:
         """The weights, where the thesis's rule gives anisotropic TV ``tv_weight``."""
         return self._typical(replace(noise, sigma=tv_weight / 0.61))
-
-    def _stronger(self, strength: float, names: Collection[str]) -> Self:
-        """With the named weights multiplied by ``strength``."""
-        return self._with(**{name: strength**self._power * self._given(name) for name in names})
 
     def _fitted(self, frames: Iterable[Frame]) -> Self:
         """With every automatic field but the weights measured on a channel's frames.
@@ -130,7 +122,7 @@ class Model(ABC):
 
     def _adopt(self, found: Model, noise: Noise) -> dict[str, float]:
         """This model's weights, given the weights that were found for its stand-in."""
-        return {name: found._given(name) for name in self._weights}
+        return given_weights(found)
 
     def _metric(self) -> Metric | None:
         """The data term's weight on each frequency, unless it is 1."""
@@ -142,7 +134,7 @@ class Model(ABC):
 
     def _reach(self, sigma: float, ndim: int) -> float:
         """How many pixels away the data still changes a pixel's result by a trace of ``sigma``."""
-        return 8 + (18 if ndim == 3 else 26) * max(map(self._given, self._weights)) / sigma
+        return 8 + (18 if ndim == 3 else 26) * max(given_weights(self).values()) / sigma
 
     def _alignment(self, ndim: int) -> int:
         """A crop gives the whole image's result only if it starts at a multiple of this."""

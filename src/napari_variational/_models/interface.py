@@ -5,7 +5,7 @@ and is touched in `_models` alone. `base.Model` says what each of those members 
 """
 
 from collections.abc import Collection, Iterable
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from .._frame import Frame
@@ -14,6 +14,8 @@ from .._settings import Settings
 from .._solvers.fourier import Metric
 from .._solvers.solution import Solution, WarmStart
 from .base import Model
+from .base import given_weights as given_weights
+from .base import weight_names as weight_names
 
 AnyModel = TypeVar("AnyModel", bound=Model)
 
@@ -48,17 +50,9 @@ def traits(model: Model | type[Model]) -> Traits:
     )
 
 
-def weight_names(model: Model | type[Model]) -> list[str]:
-    return [item.name for item in fields(model) if item.metadata.get("typical")]
-
-
 def missing_weights(model: Model) -> list[str]:
     """Those that are left to be chosen."""
     return [name for name in weight_names(model) if getattr(model, name) is None]
-
-
-def given_weights(model: Model) -> dict[str, float]:
-    return {name: w for name in weight_names(model) if (w := getattr(model, name)) is not None}
 
 
 def scaled(model: AnyModel, factor: float, names: Collection[str] | None = None) -> AnyModel:

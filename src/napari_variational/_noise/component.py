@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._frame import Frame
-from . import patches, periodic, rician, simple, speckle, spectrum, texture
+from . import classic, lattice, patches, rician, speckle, spectrum, texture
 from .description import UNEVEN, Noise, grain
 from .fit import Fit, Variation
 from .law import Curve, Law
@@ -149,11 +149,11 @@ def estimate(frames: list[Frame], asked: Question) -> Estimate:
     kind, origin, unit = asked[:3]
     given = frames
     is_noisy = has_extrema(frames)
-    if is_noisy and periodic.shows_lattice(frames[0]):
-        frames = [periodic.without_lattice(frame) for frame in frames]
+    if is_noisy and lattice.shows_lattice(frames[0]):
+        frames = [lattice.without_lattice(frame) for frame in frames]
     cut = patches.cut(frames)
     if cut is None or np.count_nonzero(cut.usable | cut.empty) < _FEWEST_PATCHES:
-        sigma = simple.by_wavelet([frame.with_data(frame.data[:1]) for frame in frames])
+        sigma = classic.by_wavelet([frame.with_data(frame.data[:1]) for frame in frames])
         return Estimate(Noise("rician" if kind == "rician" else "gaussian", unit * sigma))
     if np.count_nonzero(cut.usable) < _FEWEST_PATCHES or not is_noisy:
         return Estimate(Noise("gaussian", 0))

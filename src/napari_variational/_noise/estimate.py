@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._frame import Frame
-from . import colours, component, impulses, lines, plateaus, simple, voids
+from . import classic, colours, component, impulses, lines, plateaus, voids
 from .component import Estimate, Question
 from .description import Noise, grain, law_of
 from .filling import with_filled
@@ -21,7 +21,7 @@ _DENSE_IMPULSES = 0.02  # Beyond this, the filled pixels make white noise look c
 def estimate(frames: list[Frame], kind: str = "auto", method: str = "auto") -> Estimate:
     """The noise of ``frames``, which are parts of one channel, as the given ``kind`` if any."""
     if method != "auto":
-        by_method = simple.by_differences if method == "differences" else simple.by_wavelet
+        by_method = classic.by_differences if method == "differences" else classic.by_wavelet
         return Estimate(Noise("gaussian", by_method(frames)))
     if kind == "auto" and (sigmas := voids.find(frames)):
         parts = [voids.parted(frame, *sigmas)[0] for frame in frames]

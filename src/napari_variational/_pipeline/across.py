@@ -15,6 +15,7 @@ from .._hybrid.conservation import conserve
 from .._kernels.blur import blurred
 from .._kernels.threads import parallel_map
 from .._models import Model
+from .._models.interface import given_weights
 from .._noise import colours
 from .._noise.description import Noise
 from .._noise.field import Field
@@ -22,9 +23,9 @@ from .._noise.spectrum import band_variances
 from .._settings import Settings
 from .._solvers.solution import Solution
 from .layout import Index, Layout, Source
-from .plan import cleaned
-from .recipe import Recipe
-from .run import Amend, solve_frame
+from .preparation import cleaned
+from .recipe import Recipe, channel_of
+from .solving import Amend, solve_frame
 
 BYTES_PER_VALUE = 36
 """The working memory for each pixel of each frame of a window, beside the input."""
@@ -115,7 +116,7 @@ class _Window:
         channels: Sequence[int],
         settings: Settings,
     ) -> None:
-        self._chosen = [recipe._channel(channel) for channel in channels]
+        self._chosen = [channel_of(recipe, channel) for channel in channels]
         frames = [
             [_sound(frame, *chosen) for frame in row]
             for row, chosen in zip(frames, self._chosen, strict=True)
@@ -166,7 +167,7 @@ class _Window:
         jitter = np.ones_like(variance[:, :1])
         if len(frames) > 1 and any(part.unevenness for part in noises):
             jitter = remeasure(_stack(data, variance, first.spacing, noises), settings)
-        strength = model._given("second_weight") / noise.sigma
+        strength = given_weights(model)["second_weight"] / noise.sigma
         for t, frame in sound.items():
             factors: Any = 1 if frame.weights is None else frame.filled().weights
             variance[:, t] = np.maximum(variance[:, t] * np.square(strength * factors), _FAINTEST)
@@ -208,7 +209,7 @@ def _stack(
 
 def _sound(frame: Frame | None, model: Model, noise: Noise | None) -> Frame | None:
     """The frame as the filter takes it, or None if it has no noise to share."""
-    if frame is None or not noise or not noise.sigma or not model._given("second_weight"):
+    if frame is None or not noise or not noise.sigma or not given_weights(model)["second_weight"]:
         return None
     frame = cleaned(frame, model, noise)
     return frame if frame.values().size and frame.values().min() < frame.values().max() else None

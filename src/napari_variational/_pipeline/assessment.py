@@ -20,9 +20,9 @@ from .._noise.field import Field
 from .._noise.spectrum import band_variances
 from . import sampling
 from .layout import Index, Layout
-from .plan import without_defects
+from .preparation import without_defects
 from .recipe import Recipe, channel_of
-from .run import Result
+from .result import Result
 
 _MOST_CHANNELS = 16
 _LITTLE = 0.25  # Of the noise's variance. A good result removes over half, even among textures.

@@ -12,9 +12,9 @@ from .._noise.simulate import simulate
 from .._settings import Settings
 from . import sampling
 from .layout import Source
-from .plan import without_defects
+from .preparation import without_defects
 from .recipe import Recipe, channel_of
-from .run import solve_frame
+from .solving import solve_frame
 
 _PIXELS = 300_000
 _NUDGE = 0.2

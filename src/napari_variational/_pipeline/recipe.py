@@ -133,10 +133,6 @@ class Recipe:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def _channel(self, index: int) -> tuple[Model, Noise | None]:
-        index %= len(self.models)
-        return self.models[index], self.noises[index]
-
     def to_json(self) -> str:
         """The recipe as readable JSON. Numbers keep every digit."""
         channels = [

@@ -6,9 +6,10 @@ from math import prod
 from dask.utils import format_bytes
 
 from .._across.time_windows import Window
+from .._models.interface import traits
 from .._pipeline.layout import SPATIAL, Source
 from .._pipeline.recipe import Recipe
-from .._pipeline.run import Collector, float_type, output_type
+from .._pipeline.result import Collector, float_type, output_type
 from .._settings import Settings
 from .tasks import TiledRun
 from .tiles import bytes_for, memory_budget
@@ -19,7 +20,7 @@ def working_budget(source: Source, recipe: Recipe, memory: int | str | None) -> 
     if memory is not None:
         return memory_budget(memory)
     layout, dtype = source.layout, source.array.dtype
-    parts = 2 * any(model._parts for model in recipe.models)
+    parts = 2 * any(traits(model).parts for model in recipe.models)
     held = prod(layout.shape) * (
         output_type(dtype, recipe).itemsize + (1 + parts) * float_type(dtype).itemsize
     )

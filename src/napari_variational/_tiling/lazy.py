@@ -17,9 +17,10 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
 from .._across.time_windows import OVERLAP
 from .._files.stores import guarded
+from .._models.interface import obstacle_to_tiling
 from .._pipeline.layout import Array, Source
 from .._pipeline.recipe import Recipe
-from .._pipeline.run import output_type
+from .._pipeline.result import output_type
 from .._settings import Settings
 from . import cluster, notices
 from .crossfade import Fader, Piece
@@ -143,7 +144,7 @@ def denoised(
     if lack := client and cluster.lack_of_workers(client):
         warnings.warn(lack, stacklevel=3)
     budget, own_chunks = cluster.task_budget(memory, client), None
-    if memory is None and not any(model._obstacle_to_tiling() for model in recipe.models):
+    if memory is None and not any(obstacle_to_tiling(model) for model in recipe.models):
         budget = min(budget, _USUAL_BUDGET)
         if sizes := getattr(array, "chunksize", None) or getattr(array, "chunks", None):
             own_chunks = tuple(sizes[axis] for axis in source.layout.spatial)

@@ -20,7 +20,8 @@ from .._kernels.threads import parallel_map
 from .._pipeline.across import Solved, joined_axes, solve_across
 from .._pipeline.layout import SPATIAL, Layout, Source, nothing_valid
 from .._pipeline.recipe import Recipe
-from .._pipeline.run import Collector, residual_of, solve_frame
+from .._pipeline.result import Collector, residual_of
+from .._pipeline.solving import solve_frame
 from .._settings import Settings
 from .crossfade import Fader, Piece
 from .tiles import Box, Tiling, plan_tiles
@@ -31,7 +32,7 @@ Task = tuple[Window, ...]
 """Along each axis of the array, what is read and what is given."""
 
 _MULTIPLE = 16  # Tiles are multiples of this, so that a file's chunks can divide them.
-_SMALL_FRAME = 1 << 17  # Pixels. Threads gain more on separate frames than within so small a one.
+_LARGE_FRAME = 1 << 22  # Pixels. Threads gain more on separate frames than within a smaller one.
 
 
 def read_by(task: Task) -> Box:
@@ -148,15 +149,15 @@ class TiledRun:
     def run(self, source: Source, tasks: Sequence[Task], settings: Settings) -> Iterator[Piece]:
         """Solve the tasks on this machine, and give each block once it is whole."""
         tiling, fader = self.tiling, Fader()
-        is_small = tiling.largest < _SMALL_FRAME and tiling.core == tiling.shape
-        threads = settings.workers if is_small and len(tasks) > 1 and not self.joined else 1
-        each = replace(settings, workers=1 if threads > 1 else settings.workers)
+        is_apart = tiling.largest < _LARGE_FRAME and not self.joined
+        threads = min(settings.workers, len(tasks), tiling.at_once) if is_apart else 1
+        each = replace(settings, workers=-(-settings.workers // max(threads, 1)))
 
         def solve(i: int) -> list[Piece]:
             progress = each.part(i / len(tasks), (i + 1) / len(tasks))
             return self.solve(tasks[i], part_of(source, read_by(tasks[i])), progress)
 
-        batch = 1 if threads == 1 else 4 * threads
+        batch = 1 if threads <= 1 else min(4 * threads, tiling.at_once)
         for first in range(0, len(tasks), batch):
             numbers = range(first, min(first + batch, len(tasks)))
             for pieces in parallel_map(solve, numbers, threads):

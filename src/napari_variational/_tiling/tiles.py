@@ -15,13 +15,15 @@ from dask.utils import format_bytes, parse_bytes
 from .. import _checks
 from .._across import filter as across
 from .._across.time_windows import windows
+from .._models import interface
+from .._models.interface import given_weights, obstacle_to_tiling, tile_needs
+from .._noise.classic import by_wavelet
 from .._noise.description import Noise
 from .._noise.patches import SIDE
-from .._noise.simple import by_wavelet
 from .._pipeline.across import BYTES_PER_VALUE, joined_axes
+from .._pipeline.channel import channels
 from .._pipeline.layout import Layout, Source
-from .._pipeline.plan import channels
-from .._pipeline.recipe import Recipe
+from .._pipeline.recipe import Recipe, channel_of
 from .._settings import Settings
 
 Box = tuple[slice, ...]
@@ -44,7 +46,7 @@ def memory_budget(memory: int | str | None, needed: int = 1 << 62) -> int:
 
 def bytes_per_pixel(recipe: Recipe, layout: Layout, dtype: np.dtype) -> int:
     """The peak working memory for one spatial position, the input's own copy included."""
-    solving = max(model._bytes_per_pixel(layout.ndim) for model in recipe.models)
+    solving = max(tile_needs(model, layout.ndim).bytes_per_pixel for model in recipe.models)
     solving += 12 * any(n and (n.gain or n.impulse_density) for n in recipe.noises)
     solving += 100 * (recipe.solver == "split-bregman")
     solving *= 2 if recipe.tol < 5e-4 else 1
@@ -73,7 +75,7 @@ def _frames_at_once(layout: Layout, recipe: Recipe) -> int:
 
 def noise_levels(source: Source, recipe: Recipe, settings: Settings) -> list[float]:
     """Each channel's σ, measured now if the recipe did without it."""
-    noises = (recipe._channel(c)[1] for c in range(source.layout.size("C")))
+    noises = (channel_of(recipe, c)[1] for c in range(source.layout.size("C")))
     return [
         noise.sigma if noise else by_wavelet(channel.samples.frames)
         for noise, channel in zip(noises, channels(source, settings), strict=True)
@@ -89,11 +91,10 @@ def reach(
     """
     farthest: float = across.reach(layout.ndim) if recipe.across else 0
     for channel, sigma in enumerate(sigmas):
-        model = recipe._channel(channel)[0]
-        model = model._with(**{name: factor * model._given(name) for name in model._weights})
+        model = interface.scaled(channel_of(recipe, channel)[0], factor)
         # Without noise to compare with, a seam is measured against the weight itself.
-        least = max(map(model._given, model._weights)) / 12
-        pixels = model._reach(max(sigma, least, 1e-300), layout.ndim)
+        least = max(given_weights(model).values()) / 12
+        pixels = interface.reach(model, max(sigma, least, 1e-300), layout.ndim)
         farthest = max(farthest, pixels)
     return [max(ceil(farthest / step), 4) for step in layout.spacing]
 
@@ -120,7 +121,7 @@ def grown(
 
 
 def alignment_of(recipe: Recipe, layout: Layout) -> int:
-    own = max(model._alignment(layout.ndim) for model in recipe.models)
+    own = max(tile_needs(model, layout.ndim).alignment for model in recipe.models)
     own = max(own, *map(_patch_side, recipe.noises))
     return max(own, across.alignment(layout.ndim)) if recipe.across else own
 
@@ -132,6 +133,8 @@ class Tiling:
     shape: tuple[int, ...]
     core: tuple[int, ...]
     overlap: tuple[int, ...]
+    at_once: int = 1
+    """How many whole frames there is memory for."""
 
     def _spans(self) -> list[list[int]]:
         return [
@@ -167,7 +170,7 @@ def plan_tiles(
     cost = bytes_for(source, recipe)
     is_chunked = chunks is not None and tuple(chunks) != shape
     if cost * prod(shape) <= budget and not is_chunked:
-        return Tiling(shape, shape, (0,) * len(shape))
+        return Tiling(shape, shape, (0,) * len(shape), budget // (cost * prod(shape)))
     frames = _frames_at_once(layout, recipe)
     what = "A frame" if frames == 1 else f"A window of {frames} frames"
     numbers = (
@@ -175,7 +178,7 @@ def plan_tiles(
         f"memory, and {format_bytes(budget)} is allowed"
     )
     for model in recipe.models:
-        if reason := model._obstacle_to_tiling():
+        if reason := obstacle_to_tiling(model):
             raise ValueError(
                 f"{numbers}, but the model {model.name} cannot be tiled: {reason}. "
                 "Allow more memory, crop the image, or choose another model."

@@ -10,7 +10,7 @@ from .._across.time_windows import windows_for
 from .._pipeline.across import joined_axes
 from .._pipeline.layout import Source
 from .._pipeline.recipe import Recipe
-from .._pipeline.run import Collector, Result
+from .._pipeline.result import Collector, Result
 from .._settings import Settings
 from . import eager
 from .tasks import part_of

@@ -10,8 +10,10 @@ from napari.layers import Image
 
 from ..._models import MODELS
 from ..._models.interface import traits
-from ..._pipeline.plan import Progress, Request, settings_for, with_data
+from ..._pipeline.channel import with_data
+from ..._pipeline.progress import Progress, settings_for
 from ..._pipeline.recipe import Recipe
+from ..._pipeline.request import Request
 from ..._selection.choose import RULE_NAMES, WeightCurve
 from ..._tiling import notices
 from ..layer_tools import viewport

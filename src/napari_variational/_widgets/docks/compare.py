@@ -17,8 +17,9 @@ from ... import metrics
 from ..._models import MODELS
 from ..._models.interface import given_weights, traits
 from ..._pipeline.expected_error import estimated_error
-from ..._pipeline.plan import Progress, Request, settings_for
+from ..._pipeline.progress import Progress, settings_for
 from ..._pipeline.recipe import Recipe
+from ..._pipeline.request import Request
 from ..._settings import Settings
 from ..._tiling import notices
 from ..._tiling.tiles import Box

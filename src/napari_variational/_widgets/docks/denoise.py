@@ -10,8 +10,8 @@ from qtpy.QtWidgets import QFileDialog
 from ..._models import Hybrid
 from ..._models.interface import traits
 from ..._pipeline.layout import SPATIAL
-from ..._pipeline.plan import ModelLike, Request
 from ..._pipeline.recipe import Recipe
+from ..._pipeline.request import ModelLike, Request
 from ..files import recipes
 from ..layer_tools.axes import axes_of, axes_under, spacing_of
 from ..layer_tools.provenance import provenance_of

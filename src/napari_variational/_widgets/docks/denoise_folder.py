@@ -13,8 +13,9 @@ from ..._batch.account import Outcome
 from ..._batch.inputs import Input
 from ..._batch.outputs import FORMATS
 from ..._batch.run import Batch
-from ..._pipeline.plan import Progress, Request
+from ..._pipeline.progress import Progress
 from ..._pipeline.recipe import Recipe
+from ..._pipeline.request import Request
 from ..panels.base import Panel
 from ..qt import controls
 from ..wording import capitalised, for_widgets

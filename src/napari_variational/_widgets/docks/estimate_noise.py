@@ -12,7 +12,8 @@ from magicgui.widgets import PushButton, Table
 from ..._noise.description import UNEVEN, law_of
 from ..._noise.estimate import METHODS, Estimate
 from ..._noise_map import noise_map
-from ..._pipeline.plan import Progress, settings_for, with_data
+from ..._pipeline.channel import with_data
+from ..._pipeline.progress import Progress, settings_for
 from ..._tiling import notices
 from ..layer_tools.results import add_noise_map
 from ..panels.layer_choice import LayerPanel

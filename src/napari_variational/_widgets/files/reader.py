@@ -20,8 +20,8 @@ from ..._files import handles, lazy, suffix_of
 from ..._files.dataset import READ_AT_ONCE, UNKNOWN, Dataset
 from ..._files.opening import file_sets, open_path, with_stacks
 from ..._pipeline.layout import Array
-from ..._pipeline.plan import Request, open_source
 from ..._pipeline.recipe import Recipe
+from ..._pipeline.request import Request, open_source
 from ..._settings import Settings
 from ..layer_tools.provenance import KEY, Provenance
 from ..wording import for_widgets

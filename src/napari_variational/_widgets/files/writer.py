@@ -16,7 +16,7 @@ from ..._files import WRITABLE, lazy, saving, suffix_of
 from ..._files.dataset import Dataset
 from ..._pipeline.layout import checked_axes, checked_spacing
 from ..._pipeline.recipe import Recipe
-from ..._pipeline.run import converted
+from ..._pipeline.result import converted
 from ..layer_tools.axes import axes_of, to_world
 from ..layer_tools.provenance import pixels_of, provenance_of, recipe_of
 from ..wording import capitalised, for_widgets

@@ -13,7 +13,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtCore import QTimer
 
 from ..._pipeline.layout import SPATIAL, Layout, as_array
-from ..._pipeline.plan import ModelLike, Request
+from ..._pipeline.request import ModelLike, Request
 from ..layer_tools import provenance
 from ..layer_tools.axes import are_axes_guessed, axes_of, spacing_of
 from ..layer_tools.provenance import is_derived, pixels_of

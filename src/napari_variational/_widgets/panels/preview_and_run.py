@@ -12,9 +12,10 @@ from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, PushButton, Widge
 from napari.layers import Image, Labels, Shapes
 from napari.utils import notifications
 
-from ..._pipeline.plan import Progress, Request, settings_for
+from ..._pipeline.progress import Progress, settings_for
 from ..._pipeline.recipe import Recipe
-from ..._pipeline.run import Result
+from ..._pipeline.request import Request
+from ..._pipeline.result import Result
 from ..layer_tools import provenance, regions, viewport
 from ..qt import controls
 from ..qt.background import Runner

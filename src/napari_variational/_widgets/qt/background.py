@@ -13,7 +13,7 @@ from weakref import WeakSet
 from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
 from ..._batch.run import Cancelled
-from ..._pipeline.plan import Progress
+from ..._pipeline.progress import Progress
 
 Work = Callable[[Progress], Any]
 Then = Callable[[Any], Iterator[None] | None]

@@ -6,8 +6,9 @@ from math import prod
 
 from ..._models.interface import obstacle_to_tiling
 from ..._pipeline.layout import Source
-from ..._pipeline.plan import Progress, Request, settings_for
+from ..._pipeline.progress import Progress, settings_for
 from ..._pipeline.recipe import Recipe
+from ..._pipeline.request import Request
 from ..._tiling.tiles import Box, noise_levels, reach
 from .inputs import Inputs
 

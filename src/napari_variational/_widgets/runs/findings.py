@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from ..._models.interface import given_weights
 from ..._pipeline.assessment import assess
-from ..._pipeline.plan import Request, as_model
 from ..._pipeline.recipe import Recipe
-from ..._pipeline.run import Result
+from ..._pipeline.request import Request, as_model
+from ..._pipeline.result import Result
 from ..._settings import Settings
 from ..._tiling import notices
 from ..._tiling.tiles import Box

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
-from ..._pipeline.run import Result
+from ..._pipeline.result import Result
 from ..layer_tools import provenance, results
 from ..layer_tools.provenance import DENOISED
 from .findings import Findings

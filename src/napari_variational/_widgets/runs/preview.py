@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 from napari.layers import Image
 from qtpy.QtCore import QObject, QTimer
 
-from ..._pipeline.plan import Progress, Request, settings_for
+from ..._pipeline.progress import Progress, settings_for
 from ..._pipeline.recipe import Recipe
-from ..._pipeline.run import Result
+from ..._pipeline.request import Request
+from ..._pipeline.result import Result
 from ..._tiling import notices
 from ..._tiling.tiles import Box
 from ..._tiling.window import denoise_window

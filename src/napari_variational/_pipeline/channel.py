@@ -1,0 +1,146 @@
+"""Measures one channel's noise, and sets up the search for its weights."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._frame import Frame
+from .._models import Model, interface
+from .._models.interface import given_weights, missing_weights, traits
+from .._noise.description import KINDS, Noise, check_axes_of, permuted
+from .._noise.differences import between_frames
+from .._noise.estimate import Estimate, estimate
+from .._selection.choose import Selection
+from .._settings import Settings
+from . import input_warnings, sampling
+from .layout import Source, nothing_valid
+from .preparation import cleaned, evened
+
+_SEARCH_PIXELS = {False: 270_000, True: 70_000}  # By whether the model is costly.
+
+
+class Channel:
+    """One channel's samples, drawn when first needed."""
+
+    def __init__(self, source: Source, index: int, settings: Settings) -> None:
+        self._source, self._index, self.settings = source, index, settings
+        self._correct: Callable[[Frame], Frame] | None = None
+
+    def fit(self, model: Model) -> Model:
+        """The model with its measured fields. Call it first: the samples get its correction."""
+        model = interface.fitted(model, sampling.centres(self._source, self._index))
+        self._correct = partial(interface.corrected, model)
+        return model
+
+    @cached_property
+    def samples(self) -> sampling.Samples:
+        return sampling.draw(self._source, self._index, self.settings.progress, self._correct)
+
+    def forget(self) -> None:
+        """Free the samples."""
+        vars(self).pop("samples", None)
+
+    def estimate(self, kind: str, method: str = "auto") -> Estimate:
+        if not self.samples.frames:
+            return Estimate(Noise("gaussian", 0))
+        if kind == "auto" == method and input_warnings.is_drawn(self.samples.frames[0]):
+            return Estimate(Noise("gaussian", 0))
+        found = estimate(self.samples.frames, kind, method)
+        return found._replace(noise=permuted(found.noise, np.argsort(self.samples.order).tolist()))
+
+    def _between_frames(self, model: Model, noise: Noise, kind: str) -> Noise:
+        order, drawn = (
+            self.samples.order,
+            sampling.pairs(self._source, self.samples, self.settings.progress),
+        )
+        own = permuted(noise, order)
+        pairs = ((cleaned(one, model, own), cleaned(other, model, own)) for one, other in drawn)
+        return permuted(between_frames(pairs, kind, own), np.argsort(order).tolist())
+
+    def doubts(self) -> Iterator[str]:
+        """Reasons to think that its values are not intensities with noise on them."""
+        for frame in self.samples.frames[:1]:
+            if what := input_warnings.is_drawn(frame):
+                yield (
+                    f"The image looks like {what}, so it is left as it is. Denoise the image that "
+                    "it was made from, or give the noise's σ."
+                )
+            yield from input_warnings.about_values(frame)
+
+    def noise_for(
+        self, model: Model, asked: str | float | Noise, in_time: bool = False
+    ) -> Noise | None:
+        """The noise to allow for. With a given weight, the data stays as it is unless asked."""
+        is_given = bool(given_weights(model))
+        if asked == "auto" and not (missing_weights(model) or traits(model).needs_noise):
+            return None
+        if isinstance(asked, str):
+            kind = "gaussian" if is_given and asked == "auto" else asked
+            noise = self.estimate(kind).noise
+            noise = self._between_frames(model, noise, kind) if in_time else noise
+        else:
+            noise = asked if isinstance(asked, Noise) else Noise("gaussian", asked)
+        if is_given and not (noise.gain or noise.law or noise.kind in ("rician", "speckle")):
+            return as_it_is(noise)
+        return noise
+
+    def selection(self, model: Model, rule: str, noise: Noise) -> Selection:
+        stand_in = interface.stand_in(model)
+        frames = sampling.thin(self.samples.frames, _SEARCH_PIXELS[traits(stand_in).is_costly])
+        noise = permuted(noise, self.samples.order) if frames else replace(noise, sigma=0, gain=0)
+        frames = [f for f in (cleaned(frame, model, noise) for frame in frames) if f.values().size]
+        frames = [evened(frame, model, noise) for frame in frames]
+        return Selection(model, rule, frames, noise, self.settings)
+
+
+def as_it_is(noise: Noise) -> Noise:
+    """Gaussian noise of that size and spectrum, for which nothing is filled or weighted."""
+    return Noise(
+        "gaussian",
+        noise.sigma,
+        correlation=noise.correlation,
+        spectrum=noise.spectrum,
+        sample_correlation=noise.sample_correlation,
+    )
+
+
+def channels(source: Source, settings: Settings) -> Iterator[Channel]:
+    count = source.layout.size("C")
+    return (Channel(source, c, settings.part(c / count, (c + 1) / count)) for c in range(count))
+
+
+def with_data(source: Source, settings: Settings) -> list[Channel]:
+    """The channels, of which at least one must have a valid pixel."""
+    drawn = list(channels(source, settings))
+    if not any(channel.samples.frames for channel in drawn):
+        raise nothing_valid()
+    return drawn
+
+
+def noise_per_channel(noise: object, source: Source) -> list[str | float | Noise]:
+    count, ndim = source.layout.size("C"), len(source.layout.spatial)
+    items: list[Any] = list(noise) if isinstance(noise, list | tuple) else [noise] * count
+    if len(items) != count:
+        raise ValueError(
+            f"noise has {len(items)} entries for {count} channels. Give one, or one each."
+        )
+    for item in items:
+        if isinstance(item, Real):
+            _checks.number("noise", item, 0)
+        elif not isinstance(item, Noise):
+            _checks.choice("noise (a σ, a Noise or a kind)", item, ("auto", *KINDS))
+        elif len(item.correlation) not in (0, ndim):
+            raise ValueError(
+                f"noise has a correlation for {len(item.correlation)} axes, but the image has "
+                f"{ndim} spatial axes. Estimate it with the same axes."
+            )
+        else:
+            check_axes_of(item, ndim)
+    return items
