@@ -146,5 +146,4 @@ def test_the_functions_that_share_keywords_declare_them_alike():
         dict(list(inspect.signature(function).parameters.items())[1:])
         for function in (nv.denoise, nv.denoise_lazy, nv.choose_recipe)
     )
-    assert eager == lazy
-    assert chooser == {k: v for k, v in eager.items() if k not in ("memory", "weight_map")}
+    assert eager == lazy == chooser

@@ -11,7 +11,8 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 
 # No "nnan" or "ninf": a kernel may meet both. No "reassoc" unless a kernel asks for it.
-_FAST_MATH = {"contract", "nsz", "arcp"}
+# No "arcp": with it, a kernel rounds differently once it is loaded from the cache.
+_FAST_MATH = {"contract", "nsz"}
 
 
 def kernel(function: Callable[..., Any]) -> Any:

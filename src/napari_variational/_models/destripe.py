@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._frame import Frame
+from .._noise import plateaus
 from .._noise.description import Noise
 from .._settings import Settings
 from .._solvers.solution import Solution, WarmStart
@@ -20,6 +21,12 @@ from .hybrid import Hybrid
 _PLANES = ("YX", "ZX", "ZY")  # In the order of the axis that is normal to each.
 _SHORTEST = 4.0  # Pixels.
 _SHARE_OF_TIME = 0.2
+
+
+def _without_padding(frame: Frame) -> Frame:
+    """Stripes are measured ahead of the noise, whose description would name the padding."""
+    masked = plateaus.masked(frame, plateaus.find([frame]))
+    return masked if masked.values().size else frame
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,7 @@ class Destripe(Hybrid):
         numbers = (self.angle, self.length, self.stripe_weight, self.dark)
         if None not in numbers and "auto" not in (self.stripes, self.plane):
             return self
-        plane, planes, direction = self._oriented(first_frames(frames))
+        plane, planes, direction = self._oriented(first_frames(map(_without_padding, frames)))
         angle = direction.angle if self.angle is None else self.angle
         multiply = self.stripes == "multiplicative" or (
             self.stripes == "auto" and self.dark is not None
@@ -117,7 +124,9 @@ class Destripe(Hybrid):
         return removal._replace(image=np.moveaxis(removal.image, 1, normal + 1))
 
     def _corrected(self, frame: Frame) -> Frame:
-        return frame.with_data(self._without_stripes(frame, Settings()).image)
+        sound = _without_padding(frame)
+        image = self._without_stripes(sound, Settings()).image
+        return frame.with_data(image if sound is frame else np.where(sound.valid, image, frame.data))
 
     def _solve(
         self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None

@@ -47,7 +47,7 @@ class Hybrid(AfterTV):
         return {1: 64, 2: 32, 3: 8}[ndim]
 
     def _bytes_per_pixel(self, ndim: int) -> int:
-        return 52 if ndim == 3 else 84
+        return 84
 
     def _solve(
         self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None

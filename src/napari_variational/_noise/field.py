@@ -172,8 +172,9 @@ class Field:
         result = np.empty_like(image)
 
         def job(slab: slice) -> None:
-            sigma = self.unit * self.components[0].level(slab) ** 0.5
-            result[:, slab] = image[:, slab] - sigma * rician.bias(image[:, slab] / sigma)
+            sigma = self.unit * np.sqrt(self.components[0].level(slab), dtype=image.dtype)
+            part = np.nan_to_num(image[:, slab], posinf=0, neginf=0)  # Those pixels are masked.
+            result[:, slab] = part - sigma * rician.bias(part / sigma)
 
         in_slabs(job, self.shape, self._workers)
         return np.maximum(result, 0, out=result)

@@ -1,5 +1,6 @@
 """Finds hot and dead pixels as outliers among their neighbours, and fills all impulses."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -49,9 +50,16 @@ def _ring(plane: np.ndarray) -> _Ring:
         return _Ring(*(part.reshape(plane.shape) for part in parts))
     ring = _Ring(*np.empty((3, *plane.shape), np.float32))
     padded = np.pad(plane, 1, "reflect")
-    base = float(plane.flat[plane.size // 2]) if plane.dtype == np.float64 else 0.0
-    compare_with_ring(np.ascontiguousarray(padded - base, np.float32), *ring)
-    return ring._replace(level=ring.level.astype(plane.dtype) + base)
+    base, unit = 0.0, 1.0
+    if plane.dtype == np.float64:  # The kernel works in float32, which holds a narrower range.
+        base, size = float(plane.flat[plane.size // 2]), float(np.ptp(plane))
+        unit = 2.0 ** math.frexp(size)[1] if size > 1e30 or size < 1e-20 else 1.0
+        padded = (padded - base) / unit
+    compare_with_ring(np.ascontiguousarray(padded, np.float32), *ring)
+    if plane.dtype != np.float64:
+        return ring
+    level, spread, distance = (np.multiply(part, unit, dtype=float) for part in ring)
+    return _Ring(level + base, spread, distance)
 
 
 def _planes(frame: Frame) -> Iterator[np.ndarray]:
@@ -126,7 +134,7 @@ def _conspicuous(planes: list[np.ndarray]) -> tuple[Test | None, int]:
     pixels = sum(plane.size for plane in planes)
     if heights.size < max(FEWEST, _RAREST * pixels) or _have_halo(planes, rings, found):
         return None, 0
-    is_alone = sigma < 1e-3 * np.median(heights)  # There is nothing else in the image.
+    is_alone = noise == 0 and sigma < 1e-3 * np.median(heights)  # There is nothing else in the image.
     are_photons = is_alone and (heights.size > _MOST_ON_NOTHING * pixels or _are_counts(heights))
     if are_photons or not are_spread(found):
         return None, 0

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .patches import ROUNDING
+
 _SMALLEST_BIN = 24
 _MOST_BINS = 16
 _SLACK = 1.15  # Patches that are this much rougher than their noise still count as flat.
@@ -84,7 +86,7 @@ def measure(
         count = min(max(len(order) // 12, 16), len(order))
         for _ in range(2):
             count = max(count, int(np.searchsorted(rough, _SLACK * averages[count - 1])))
-        variance, chosen = averages[count - 1], members[order[:count] // 2]
+        variance, chosen = max(averages[count - 1], ROUNDING), members[order[:count] // 2]
         # Where even the flattest patches are rough, the reading counts for less.
         flatness = min(1.0, _SLACK**2 * variance / max(structure[chosen].mean(), 1e-30))
         flatness *= min(1.0, _SLACK * evenness[chosen].mean()) ** 2

@@ -16,6 +16,8 @@ from .._wavelets.cosines import cosines
 from .planes import as_planes
 
 SIDE = 8
+ROUNDING = 1e-16
+"""A variance below this, in intensities of about unit size, is an error of arithmetic."""
 _WANTED = 5000  # Patches. They give each band's variance within 4 %, if a quarter of them is flat.
 
 Shape = tuple[int, int]
@@ -125,8 +127,8 @@ def cut(frames: list[Frame], side: int = SIDE) -> Patches | None:
     if not parts:
         return None
     coefficients, mean, whole = map(np.concatenate, zip(*parts, strict=True))
-    varying = coefficients.any(axis=1)
     power = np.square(coefficients)
+    varying = power.max(axis=1) > ROUNDING
     return Patches(
         shape, stride, grids, coefficients, power, mean, whole & varying, whole & ~varying
     )

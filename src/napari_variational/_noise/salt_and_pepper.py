@@ -55,14 +55,16 @@ def sprinkled(planes: list[np.ndarray]) -> tuple[float, ...]:
 
 
 def are_spread(marks: list[np.ndarray], strictly: bool = True) -> bool:
-    """Whether the marked pixels lie all over the planes, and not mostly in a quarter of them."""
-    cells = np.zeros((_CELLS, _CELLS))
+    """Whether the marked pixels lie all over the planes, and not mostly in a quarter of them.
+
+    A pixel that is marked in many planes, as a hot one is in a movie, counts once.
+    """
+    cells, merged = np.zeros((_CELLS, _CELLS)), dict[tuple[int, ...], np.ndarray]()
     for plane in marks:
-        np.add.at(
-            cells,
-            tuple(_CELLS * at // n for at, n in zip(np.nonzero(plane), plane.shape, strict=True)),
-            1,
-        )
+        merged[plane.shape] = plane | merged.get(plane.shape, False)
+    for shape, plane in merged.items():
+        places = (_CELLS * at // n for at, n in zip(np.nonzero(plane), shape, strict=True))
+        np.add.at(cells, tuple(places), 1)
     return bool(
         cells.sum() < cells.size
         or np.sort(cells, None)[-_CELLS:].sum() < (0.8 if strictly else 0.95) * cells.sum()

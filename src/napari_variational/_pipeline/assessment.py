@@ -126,7 +126,8 @@ def _sentences(pieces: list[_Piece], used: Noise | None) -> Iterator[str]:
         findings.append(_examined(void, Noise("gaussian", noise.void)))
     residual, coarse = (np.concatenate([found[i] for found in findings]) for i in (0, 1))
     untouched = [place for found in findings for place in found.untouched]
-    steps = rms(np.diff(frames[0].filled().data, axis=1 + int(np.argmax(frames[0].shape))))
+    slopes = abs(np.diff(frames[0].filled().data, axis=1 + int(np.argmax(frames[0].shape))))
+    steps = rms(np.minimum(slopes, np.quantile(slopes, 0.995))) if slopes.size else 0.0
     if residual.size and rms(residual) ** 2 < _LITTLE:
         yield (
             f"Little was removed: {100 * rms(residual) ** 2:.0f} % of the noise's variance. "
