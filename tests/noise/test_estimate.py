@@ -164,3 +164,45 @@ def sheet_of_cells():
 def test_a_texture_that_covers_the_image_is_not_taken_for_coarse_noise(make):
     image = make()[:256, :256]
     assert nv.denoise(image).residual.std() < 0.05 * image.std()
+
+
+@pytest.mark.parametrize("fault", [255, np.nan])
+def test_sparse_counts_with_scattered_faults(fault):
+    means = 1.0 * (noisy(np.zeros((256, 256)), 1, blur=3) > 0.8)
+    sound = np.random.default_rng(1).random(means.shape) > (0.005 if fault == 255 else 0.1)
+    image = np.where(sound, photons(means), fault)
+    assert rms((nv.denoise(image).image - means)[sound]) < 0.7 * rms((image - means)[sound])
+
+
+def test_hot_pixels_at_the_top_of_sixteen_bits():
+    image = photons(scene((96, 96)) / 4)
+    image[5::13, 3::14] = np.random.default_rng(0).uniform(30_000, 60_000, (7, 7))
+    assert rms(nv.denoise(image).image - scene((96, 96)) / 4) < 2
+
+
+def test_a_few_hot_pixels_that_stay_in_place_through_a_movie():
+    movie = photons(np.full((14, 96, 96), 30))
+    movie[:, [10, 30, 50, 70, 85], [80, 15, 55, 30, 90]] = [2000, 2500, 3000, 3500, 4000]
+    assert nv.denoise(movie, axes="TYX").image.max() < 35
+
+
+def test_coarse_noise_among_dense_edges_is_not_made_worse():
+    clean = 100.0 * (noisy(np.zeros((128, 128)), 1, seed=1, blur=2.5) > 0)
+    assert rms(nv.denoise(noisy(clean, 7, blur=0.8)).image - clean) < 7
+
+
+@pytest.mark.parametrize("model", ["auto", "tv"])
+def test_rician_noise_beside_missing_pixels_and_at_any_scale(model):
+    image = abs(noisy(scene((64, 64))))
+    image[5, 5] = np.nan
+    plain, huge = (nv.denoise(a * image, model, noise="rician").image / a for a in (1, 1e40))
+    assert np.isnan(plain).sum() == 1
+    np.testing.assert_allclose(huge, plain, atol=0.5)
+
+
+def test_destriping_leaves_padding_alone():
+    image = noisy(photograph(128), 10) + np.random.default_rng(1).normal(0, 8, 128)
+    image[:, :30] = 0
+    result = nv.denoise(image, "destripe")
+    assert not result.image[:, :30].any()
+    assert result.recipe.noises[0].sigma == pytest.approx(10, rel=0.15)

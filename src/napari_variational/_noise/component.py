@@ -20,7 +20,7 @@ _BEYOND_TEXTURE = 1.2  # A specimen raises the mean level of all credible patche
 _COARSE = 1.6  # A grain of more pixels than this may be the specimen's.
 _SPECIMEN = 0.92  # A volume that is smooth along all axes, and this smooth along one, is not noise.
 _CREDIBLE = 0.18  # Resampled and reconstructed noise gives its patches more credibility than this.
-_SURE = 2.33  # Standard errors. Chance passes it in one image of a hundred.
+_STRONG = 0.2  # Noise with this share of the image's contrast would leave many patches credible.
 _FEWEST_PATCHES = 40
 _EXTREMA = 0.02  # A share of the pixels. White noise makes 0.4 of them local extrema.
 _PILE = 1e-3  # With this share of the pixels at one end of the range, the data is clipped there.
@@ -133,15 +133,17 @@ def _with_spectrum(noise: Noise, fit: Fit, found: Variation, like: Frame, is_whi
     return replace(noise, correlation=tuple(along), spectrum=() if is_flat else table.tolist())
 
 
-def _is_the_specimen(noise: Noise, frames: list[Frame], credibility: np.ndarray) -> bool:
+def _is_the_specimen(noise: Noise, unit: float, frames: list[Frame], credibility: float) -> bool:
     """Whether what passed for correlated noise is a texture that leaves no flat place."""
     if not noise.spectrum:
         return False
     nearest = [lags[0] if lags else 0.0 for lags in noise.correlation]
-    is_smooth = len(nearest) == 3 and min(nearest) > 0.5 and max(nearest) > _SPECIMEN
-    if credibility.mean() < _CREDIBLE:
-        return texture.is_oriented(frames) or texture.is_too_regular(frames, 0) or is_smooth
-    return is_smooth or (grain(noise) > _COARSE and texture.is_too_regular(frames, _SURE))
+    if len(nearest) == 3 and min(nearest) > 0.5 and max(nearest) > _SPECIMEN:
+        return True
+    if credibility < _CREDIBLE:
+        contrast = unit * np.concatenate([frame.values()[0] for frame in frames], None).std()
+        return bool(noise.sigma > _STRONG * contrast) or texture.is_oriented(frames)
+    return grain(noise) > _COARSE and texture.is_too_regular(frames)
 
 
 def estimate(frames: list[Frame], asked: Question) -> Estimate:
@@ -204,6 +206,6 @@ def estimate(frames: list[Frame], asked: Question) -> Estimate:
     )
     noise = _with_spectrum(noise, fit, found, frames[0], asked.is_white)
     is_open = kind != "speckle" and not asked.is_coarse
-    if is_open and _is_the_specimen(noise, frames, found.credibility[fit.cut.usable]):
+    if is_open and _is_the_specimen(noise, unit, frames, found.credibility[fit.cut.usable].mean()):
         return estimate(given, asked._replace(is_white=True, is_coarse=False))
     return Estimate(noise, curve)

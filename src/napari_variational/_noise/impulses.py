@@ -55,7 +55,7 @@ def _ring(plane: np.ndarray) -> _Ring:
         base, size = float(plane.flat[plane.size // 2]), float(np.ptp(plane))
         unit = 2.0 ** math.frexp(size)[1] if size > 1e30 or size < 1e-20 else 1.0
         padded = (padded - base) / unit
-    compare_with_ring(np.ascontiguousarray(padded, np.float32), *ring)
+    compare_with_ring(np.ascontiguousarray(padded, np.float32).clip(-1e36, 1e36), *ring)
     if plane.dtype != np.float64:
         return ring
     level, spread, distance = (np.multiply(part, unit, dtype=float) for part in ring)
@@ -134,7 +134,9 @@ def _conspicuous(planes: list[np.ndarray]) -> tuple[Test | None, int]:
     pixels = sum(plane.size for plane in planes)
     if heights.size < max(FEWEST, _RAREST * pixels) or _have_halo(planes, rings, found):
         return None, 0
-    is_alone = noise == 0 and sigma < 1e-3 * np.median(heights)  # There is nothing else in the image.
+    is_alone = noise == 0 and sigma < 1e-3 * np.median(
+        heights
+    )  # There is nothing else in the image.
     are_photons = is_alone and (heights.size > _MOST_ON_NOTHING * pixels or _are_counts(heights))
     if are_photons or not are_spread(found):
         return None, 0

@@ -10,6 +10,7 @@ from .planes import as_planes
 _QUIET = 0.4  # The share of the cells that are tested. The noise was read in the quietest.
 _FEWEST = 8
 _BIAS = 0.25  # A kurtosis reads low by up to this in a cell, which holds some tens of grains.
+_SURE = 2.33  # Standard errors. Chance passes it in one image of a hundred.
 _COHERENT = 0.22  # By chance, the coarsest noise that is allowed for reaches 0.2.
 
 
@@ -35,8 +36,8 @@ def _quiet_cells(stacks: list[np.ndarray], side: int) -> np.ndarray:
     return cells[np.argsort(np.abs(cells).mean(axis=1))[: count * (count >= _FEWEST)]]
 
 
-def is_too_regular(frames: list[Frame], errors: float) -> bool:
-    """As walls and ridges of one height are, by that many standard errors.
+def is_too_regular(frames: list[Frame]) -> bool:
+    """As walls and ridges of one height are, such as a sheet of cells.
 
     Gaussian, Poisson and gamma noise are infinitely divisible, and stay so under a linear filter.
     Their excess kurtosis is then at least their squared skewness.
@@ -50,7 +51,7 @@ def is_too_regular(frames: list[Frame], errors: float) -> bool:
     slack = np.square(squares).mean(axis=1) - 3 - np.square((squares * cells).mean(axis=1))
     typical = np.median(slack)
     error = 1.86 * np.median(np.abs(slack - typical)) / len(slack) ** 0.5  # That of a median.
-    return bool(typical + errors * error < -_BIAS)
+    return bool(typical + _SURE * error < -_BIAS)
 
 
 def is_oriented(frames: list[Frame]) -> bool:

@@ -103,7 +103,8 @@ def sure(frames: list[Frame], noise: Noise, model: Model, settings: Settings) ->
     probed = frames * repeats
     probes, product = _probes(probed, noise), _Product(probed, None)
     nudged = [
-        f.with_data(f.data + _NUDGE * noise.sigma * b.astype(f.real_type)) for f, b in zip(probed, probes, strict=True)
+        f.with_data(f.data + _NUDGE * noise.sigma * b.astype(f.real_type))
+        for f, b in zip(probed, probes, strict=True)
     ]
     trials = Trials(frames + nudged, noise, settings)
     # The probes' own power stands for the noise's, so that its sampling error cancels.
