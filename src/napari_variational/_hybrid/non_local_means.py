@@ -1,5 +1,6 @@
 """Averages each pixel with those whose surroundings look alike (Buades, Coll and Morel 2005)."""
 
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -28,38 +29,63 @@ def _average_similar(
 ) -> None:
     """Non-local means on flat, padded arrays with one row for each colour sample.
 
-    ``shifts`` leads from a pixel to its candidates, and ``lines`` to the middle of each line of
-    three pixels in its patch. A candidate counts ``(1 - falloff × d)⁴``, where ``d`` is the
-    squared distance between the two patches in ``guide``, and ``falloff`` the sum of the two
-    pixels' own.
+    ``shifts`` leads from a pixel to its later candidates, each of which it is a candidate of in
+    turn. ``lines`` leads to the middle of each line of three pixels in its patch. A candidate
+    counts ``(1 - falloff × d)⁴``, where ``d`` is the squared distance between the two patches in
+    ``guide``, and ``falloff`` the sum of the two pixels' own.
     """
-    one, zero, two = np.float32(1), np.float32(0), np.uint64(2)
+    one, zero, second, third = np.float32(1), np.float32(0), np.uint64(1), np.uint64(2)
     distance, weight = np.empty(_RUN + 2, np.float32), np.empty(_RUN, np.float32)
-    total = np.empty(_RUN, np.float32)
-    for first in range(start, stop, _RUN):
+    total = np.ones(falloff.size, np.float32)
+    for first in range(start - shifts.max(), stop, _RUN):
         # Unsigned indices spare the test for a negative one, which would stop vectorisation.
         here, count = np.uint64(first), np.uint64(min(_RUN, stop - first))
-        total[:] = 0
         for shift in shifts:
-            there = np.uint64(first + shift)
-            distance[:] = 0
-            for c in range(guide.shape[0]):
-                for line in lines:
-                    own, other = np.uint64(first + line - 1), np.uint64(first + line - 1 + shift)
-                    for x in range(count + two):
-                        step = guide[c, own + x] - guide[c, other + x]
-                        distance[x] += step * step
+            there, apart = np.uint64(first + shift), np.uint64(shift)
+            for x in range(count + third):
+                distance[x] = 0
+            for k in range(len(guide)):
+                for i in range(0, lines.size - 2, 3):
+                    a, b = np.uint64(first + lines[i] - 1), np.uint64(first + lines[i + 1] - 1)
+                    c = np.uint64(first + lines[i + 2] - 1)
+                    d, e, f = a + apart, b + apart, c + apart
+                    for x in range(count + third):
+                        above = guide[k, a + x] - guide[k, d + x]
+                        beside = guide[k, b + x] - guide[k, e + x]
+                        below = guide[k, c + x] - guide[k, f + x]
+                        distance[x] += above * above + beside * beside + below * below
             for x in range(count):
-                apart = distance[x] + distance[x + np.uint64(1)] + distance[x + two]
-                near = max(one - (falloff[here + x] + falloff[there + x]) * apart, zero)
-                weight[x] = (near * near) * (near * near)
-                total[x] += weight[x]
-            for c in range(guide.shape[0]):
+                patch = distance[x] + distance[x + second] + distance[x + third]
+                near = max(one - (falloff[here + x] + falloff[there + x]) * patch, zero)
+                weight[x] = share = (near * near) * (near * near)
+                total[here + x] += share
+            for x in range(count):
+                total[there + x] += weight[x]
+            for k in range(len(values)):
                 for x in range(count):
-                    result[c, here + x] += weight[x] * values[c, there + x]
-        for c in range(guide.shape[0]):
-            for x in range(count):
-                result[c, here + x] /= total[x]
+                    result[k, here + x] += weight[x] * values[k, there + x]
+                for x in range(count):
+                    result[k, there + x] += weight[x] * values[k, here + x]
+    for k in range(len(values)):
+        for x in range(np.uint64(total.size)):
+            result[k, x] = (result[k, x] + values[k, x]) / total[x]
+
+
+@lru_cache(32)
+def _neighbourhood(
+    is_long: tuple[bool, ...], spacing: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """The steps to the later candidates and to a patch's lines, and the margins that they need."""
+    ndim = max(1, sum(is_long))
+    radius, steps = _SEARCH_RADIUS[ndim], np.sqrt(spacing)
+    reach = [int(radius / step) * long for long, step in zip(is_long, steps, strict=True)]
+    offsets = np.array(list(product(*(range(-r, r + 1) for r in reach))))
+    offsets = offsets[len(offsets) // 2 + 1 :]
+    margins = [(r + 1) * long for r, long in zip(reach[:-1], is_long, strict=False)]
+    rows = list(product(*((-1, 0, 1) if margin else (0,) for margin in margins), (0,)))
+    rows *= 3 if len(rows) == 1 else 1  # The kernel takes three at a time.
+    is_near = np.linalg.norm(offsets * steps, axis=1) <= radius
+    return offsets[is_near], np.array(rows), [*margins, reach[-1] + 1]
 
 
 def non_local_means(
@@ -74,16 +100,11 @@ def non_local_means(
     ``tolerance`` is, at each pixel, the squared difference at which a patch counts a third.
     """
     shape = tolerance.shape
-    ndim = dimensions(shape)
-    radius, steps = _SEARCH_RADIUS[ndim], np.sqrt(spacing)
-    reach = [int(radius / step) * (n > 1) for n, step in zip(shape, steps, strict=True)]
-    margins = [(r + 1) * (n > 1 or ndim == len(shape)) for r, n in zip(reach, shape, strict=True)]
-    offsets = np.array(list(product(*(range(-r, r + 1) for r in reach))))
-    offsets = offsets[np.linalg.norm(offsets * steps, axis=1) <= radius]
-    margins[-1] = reach[-1] + 1
-    rows = np.array(list(product(*((-1, 0, 1) if m else (0,) for m in margins[:-1]), (0,))))
+    offsets, rows, margins = _neighbourhood(tuple(size > 1 for size in shape), tuple(spacing))
+    if not len(offsets):
+        return values.copy()
     scale = np.float32(1 / (8 * 3 * len(rows) * len(guide)))
-    result, tasks = np.empty_like(values), boxes(shape, _BOX[ndim == 3])
+    result, tasks = np.empty_like(values), boxes(shape, _BOX[dimensions(shape) == 3])
 
     def run(number: int) -> None:
         settings.progress(number / len(tasks))

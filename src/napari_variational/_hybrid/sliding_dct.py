@@ -13,7 +13,8 @@ import numpy as np
 from .._frame import dimensions
 from .._kernels.boxes import Box, boxes, mirrored
 from .._wavelets.cosines import cosines
-from .wiener_kernel import BATCH, add_result, pack, pack_means, shrink_blocks
+from .dct_kernel import BAND, BATCH
+from .wiener_kernel import add_result, pack, pack_means, shrink_blocks
 
 _DOUBT = 1.6  # Standard errors. A power that the data shows less clearly is left to the pilot.
 
@@ -52,6 +53,7 @@ def _band_means(size: int) -> np.ndarray:
     bands = np.arange(size)
     widths = (size / 8) ** 0.5 * np.minimum(0.5 + bands / 6, 2)
     weights = np.exp(-np.square((bands[:, None] - bands) / widths[:, None]) / 2)
+    weights *= np.abs(bands[:, None] - bands) <= BAND
     return weights / weights.sum(axis=1, keepdims=True)
 
 

@@ -3,10 +3,11 @@
 A share is how far one image moves towards another.
 """
 
+from functools import lru_cache
 from math import log2
 from typing import NamedTuple
 
-from .._frame import Frame
+from .._frame import Frame, dimensions
 from .._noise.description import Noise, grain
 from .sliding_dct import Blocks
 
@@ -68,13 +69,14 @@ def for_frame(frame: Frame, noise: Noise) -> Tuning:
     return tuned._replace(likeness=1.28 * tuned.likeness) if frame.ndim == 3 else tuned
 
 
-def _blocks(side: int, frame: Frame) -> Blocks:
+@lru_cache(256)
+def _blocks(side: int, shape: tuple[int, ...], spacing: tuple[float, ...]) -> Blocks:
     """Shorter along a coarser axis. They overlap more where that is cheap."""
     sizes = tuple(
         min(max(side >> int(log2(step) / 2 + 0.25), 2), 1 << length.bit_length() - 1)
-        for length, step in zip(frame.shape, frame.spacing, strict=True)
+        for length, step in zip(shape, spacing, strict=True)
     )
-    overlap = 4 if frame.ndim == 1 or (frame.ndim == 2 and side < 32) else 2
+    overlap = 4 if dimensions(shape) == 1 or (dimensions(shape) == 2 and side < 32) else 2
     return Blocks(sizes, tuple(max(size // overlap, 1) for size in sizes))
 
 
@@ -91,7 +93,10 @@ _SIDES = {  # By the number of axes and whether the noise is coarse, for each pa
 def passes(noise: Noise, frame: Frame, tuned: Tuning) -> tuple[Pass, Pass]:
     coarse = is_coarse(noise)
     strengths = (_COARSE if coarse and noise.kind != "speckle" else tuned).strengths
-    first, second = ([_blocks(side, frame) for side in s] for s in _SIDES[frame.ndim, coarse])
+    first, second = (
+        [_blocks(side, frame.shape, frame.spacing) for side in s]
+        for s in _SIDES[frame.ndim, coarse]
+    )
     if frame.ndim == 2 and not coarse:
         # Only the largest block has bands enough to measure a faint, even texture in.
         second = [second[0]._replace(share=1.5), second[1], second[2]._replace(calibrate=True)]

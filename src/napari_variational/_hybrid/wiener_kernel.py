@@ -5,76 +5,10 @@ memory. One pixel of `BATCH` successive blocks is then a contiguous run, and eve
 block is a vector operation on the batch. Nothing here knows the number of dimensions.
 """
 
-from typing import Any
-
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .._kernels.jit import kernel
-from .._kernels.simd import WIDTH, Lanes
-
-BATCH = 2 * WIDTH
-_TOGETHER = 4  # Output rows per pass: eight accumulators, which hides the latency of an FMA.
-
-_index = ir.IntType(64)
-
-
-@intrinsic
-def _mix(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
-    """Multiply one line of a batch of blocks by a square matrix.
-
-    ``where`` is the matrix's place in its flat array, its size, and the place of the line's
-    first pixel and the distance between its pixels in both ``source`` and ``target``.
-    """
-
-    def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
-        weights, inputs, outputs = (
-            context.make_array(kind)(context, build, value).data
-            for kind, value in zip(signature.args[:3], args[:3], strict=True)
-        )
-        corner, size, start, step = cgutils.unpack_tuple(build, args[3])
-        last = build.sub(size, _index(1))
-        zero = ir.Constant(ir.VectorType(ir.FloatType(), WIDTH), None)
-        halves = range(0, BATCH, WIDTH)
-
-        def place(row: ir.Value, half: int) -> ir.Value:
-            return build.add(build.add(start, build.mul(row, step)), _index(half))
-
-        with cgutils.for_range_slice(build, _index(0), size, _index(_TOGETHER)) as (first, _):
-            rows = [build.add(first, _index(i)) for i in range(_TOGETHER)]
-            rows = [build.select(build.icmp_signed("<", row, last), row, last) for row in rows]
-            sums = [[cgutils.alloca_once_value(build, zero) for _ in halves] for _ in rows]
-            with cgutils.for_range(build, size) as loop:
-                values = [Lanes.load(build, inputs, place(loop.index, half)) for half in halves]
-                for row, slots in zip(rows, sums, strict=True):
-                    entry = build.add(corner, build.add(build.mul(row, size), loop.index))
-                    weight = Lanes.repeat(build, build.load(build.gep(weights, [entry])))
-                    for value, slot in zip(values, slots, strict=True):
-                        build.store((weight * value + Lanes(build, build.load(slot))).value, slot)
-            for row, slots in zip(rows, sums, strict=True):
-                for half, slot in zip(halves, slots, strict=True):
-                    Lanes(build, build.load(slot)).store(outputs, place(row, half))
-        return context.get_dummy_value()
-
-    return numba.void(matrix, source, target, where), emit
-
-
-@kernel
-def _transform(
-    matrices: np.ndarray, sizes: np.ndarray, blocks: np.ndarray, spare: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Transform along each axis, back and forth between two buffers. The result comes first."""
-    step, corner = blocks.size, 0
-    for size in sizes:
-        span, step = step, step // size
-        for outer in range(0, blocks.size, span):
-            for start in range(outer, outer + step, BATCH):
-                _mix(matrices, blocks, spare, (corner, size, start, step))
-        blocks, spare, corner = spare, blocks, corner + size * size
-    return blocks, spare
+from .dct_kernel import BATCH, FORWARD, INVERSE, MEANS, transform
 
 
 @kernel
@@ -153,7 +87,7 @@ def _calibrate(
     data: np.ndarray,
     power: np.ndarray,
     noise: np.ndarray,
-    means: np.ndarray,
+    matrices: np.ndarray,
     sizes: np.ndarray,
     chance: np.ndarray,
     buffers: np.ndarray,
@@ -165,8 +99,8 @@ def _calibrate(
         claimed[i] = power[i] / noise[i]
     shown[:BATCH] = 0
     claimed[:BATCH] = 0
-    shown, spare = _transform(means, sizes, shown, spare)
-    claimed, spare = _transform(means, sizes, claimed, spare)
+    shown, spare = transform(matrices, MEANS, sizes, shown, spare)
+    claimed, spare = transform(matrices, MEANS, sizes, claimed, spare)
     for k in range(chance.size):
         at, doubt = np.uint64(k * BATCH), chance[k]
         for i in range(np.uint64(BATCH)):
@@ -203,8 +137,8 @@ def shrink_blocks(
     for first in range(0, count, BATCH):
         _gather(noisy, taps, first, data)
         _gather(pilot, taps, first, guide)
-        data, spare = _transform(matrices[0], sizes, data, spare)
-        guide, spare = _transform(matrices[0], sizes, guide, spare)
+        data, spare = transform(matrices, FORWARD, sizes, data, spare)
+        guide, spare = transform(matrices, FORWARD, sizes, guide, spare)
         for k in range(taps.size):
             at, share = np.uint64(k * BATCH), spectra[0, k]
             for i in range(np.uint64(BATCH)):
@@ -216,7 +150,7 @@ def shrink_blocks(
         for i in range(guide.size):
             guide[i] *= guide[i]
         if len(matrices) > 2:
-            _calibrate(data, guide, noises, matrices[2], sizes, chance, buffers[4:])
+            _calibrate(data, guide, noises, matrices, sizes, chance, buffers[4:])
         kept[:] = noises[:BATCH]
         for k in range(1, taps.size):  # The first coefficient is the mean, and stays.
             at = np.uint64(k * BATCH)
@@ -228,7 +162,7 @@ def shrink_blocks(
                 kept[i] += gain * gain * noise
         for i in range(BATCH):  # A block counts by the inverse of the noise that is left in it.
             kept[i] = np.float32(taps.size) / kept[i] if first + i < count else zero
-        data, spare = _transform(matrices[1], sizes, data, spare)
+        data, spare = transform(matrices, INVERSE, sizes, data, spare)
         for tap in range(taps.size):
             source, target, taper = (
                 np.uint64(tap * BATCH),

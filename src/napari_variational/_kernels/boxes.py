@@ -1,6 +1,7 @@
 """Splits an array into boxes for threads. The split never depends on how many there are."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import pairwise, product
 from math import prod
 
@@ -44,26 +45,27 @@ def extent(values: np.ndarray, workers: int = 1) -> tuple[float, float]:
     return float(np.min(ends)), float(np.max(ends))
 
 
+@lru_cache(256)
 def mirrored(start: int, stop: int, size: int) -> np.ndarray:
-    """The indices from ``start`` to ``stop``, reflected into an axis of that size."""
+    """The indices from ``start`` to ``stop``, reflected into an axis of that size. Do not write."""
     indices = np.arange(start, stop) % (2 * size)
     return np.minimum(indices, 2 * size - 1 - indices)
 
 
 def with_margin(array: np.ndarray, box: Box, margins: Sequence[int]) -> np.ndarray:
     """A copy of a box of the last axes with its surroundings, mirrored beyond the borders."""
-    sizes = array.shape[-len(box) :]
-    inside = [
-        slice(max(p.start - m, 0), min(p.stop + m, n))
-        for p, m, n in zip(box, margins, sizes, strict=True)
-    ]
-    pads = [
-        (m - p.start + i.start, m + p.stop - i.stop)
-        for p, m, i in zip(box, margins, inside, strict=True)
-    ]
     lead = array.ndim - len(box)
-    part = array[(*[slice(None)] * lead, *inside)]
-    return np.pad(part, np.array([(0, 0)] * lead + pads), "symmetric")
+    ends = [(part.start - m, part.stop + m) for part, m in zip(box, margins, strict=True)]
+    result = array[(*[slice(None)] * lead, *(slice(max(start, 0), stop) for start, stop in ends))]
+    beyond = [
+        (axis, start, stop)
+        for axis, (start, stop) in enumerate(ends, lead)
+        if start < 0 or stop > array.shape[axis]
+    ]
+    for axis, start, stop in beyond:
+        indices = mirrored(start, stop, array.shape[axis]) - max(start, 0)
+        result = result.take(indices, axis, mode="clip")
+    return result if beyond else result.copy()
 
 
 def inner(box: Box, margins: Sequence[int]) -> Box:

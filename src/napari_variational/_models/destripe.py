@@ -126,9 +126,8 @@ class Destripe(Hybrid):
     def _corrected(self, frame: Frame) -> Frame:
         sound = _without_padding(frame)
         image = self._without_stripes(sound, Settings()).image
-        return frame.with_data(
-            image if sound is frame else np.where(sound.valid, image, frame.data)
-        )
+        is_sound = True if sound.valid is None else sound.valid
+        return frame.with_data(np.where(is_sound, image, frame.data))
 
     def _solve(
         self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None

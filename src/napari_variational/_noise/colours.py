@@ -39,6 +39,8 @@ def components(noise: Noise, count: int) -> tuple[np.ndarray, tuple[Noise, ...],
     """The axes for ``count`` samples, the noise along each, and a factor on its variance."""
     if len(noise.colours) == count:
         return np.array(noise.colour_axes), noise.colours, np.ones(count)
+    if count == 1 and not noise.colours:
+        return np.ones((1, 1)), (noise,), np.ones(1)
     shared = noise.sample_correlation
     factors = np.r_[1 + (count - 1) * shared, [max(1 - shared, 0.01)] * (count - 1)]
     return cosines(count), (replace(noise, colour_axes=(), colours=()),) * count, factors

@@ -1,0 +1,163 @@
+"""Separable transforms of `BATCH` blocks at once, whose sides are powers of two."""
+
+import operator
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .._kernels.jit import kernel
+from .._kernels.simd import WIDTH, Lanes
+
+BATCH = 2 * WIDTH
+BAND = 12
+FORWARD, INVERSE, MEANS = range(3)
+"""The rows of the matrices that `transform` takes."""
+_TOGETHER = 4  # Output rows per pass: eight accumulators, which hides the latency of an FMA.
+
+_index = ir.IntType(64)
+
+
+class _Line:
+    """Emits the product of a square matrix and one line of a batch of blocks.
+
+    The last argument holds the matrix's place in its flat array, its size, and the place of the
+    line's first pixel and the distance between its pixels in both source and target.
+    """
+
+    def __init__(self, context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> None:
+        self.build = build
+        self._matrix, self._source, self._target = (
+            context.make_array(kind)(context, build, value).data
+            for kind, value in zip(signature.args[:3], args[:3], strict=True)
+        )
+        self._corner, self.size, self._start, self._step = cgutils.unpack_tuple(build, args[3])
+        self.half = build.ashr(self.size, _index(1))
+
+    def _places(self, pixel: ir.Value) -> list[ir.Value]:
+        first = self.build.add(self._start, self.build.mul(pixel, self._step))
+        return [self.build.add(first, _index(lane)) for lane in range(0, BATCH, WIDTH)]
+
+    def load(self, pixel: ir.Value) -> list[Lanes]:
+        return [Lanes.load(self.build, self._source, at) for at in self._places(pixel)]
+
+    def store(self, pixel: ir.Value, values: list[Lanes]) -> None:
+        for at, value in zip(self._places(pixel), values, strict=True):
+            value.store(self._target, at)
+
+    def mirrored(self, pixel: ir.Value) -> ir.Value:
+        return self.build.sub(self.build.sub(self.size, _index(1)), pixel)
+
+    def rows(self, first: ir.Value, count: int, end: ir.Value) -> list[ir.Value]:
+        """Those beyond the ``end`` wrap around, and so repeat an earlier one."""
+        last = self.build.sub(end, _index(1))
+        return [self.build.and_(self.build.add(first, _index(i)), last) for i in range(count)]
+
+    def zeros(self) -> list[ir.Value]:
+        zero = ir.Constant(ir.VectorType(ir.FloatType(), WIDTH), None)
+        return [cgutils.alloca_once_value(self.build, zero) for _ in range(0, BATCH, WIDTH)]
+
+    def add(
+        self, sums: list[ir.Value], row: ir.Value, column: ir.Value, terms: list[Lanes]
+    ) -> None:
+        build = self.build
+        entry = build.add(self._corner, build.add(build.mul(row, self.size), column))
+        weight = Lanes.repeat(build, build.load(build.gep(self._matrix, [entry])))
+        for term, total, slot in zip(terms, self.read(sums), sums, strict=True):
+            build.store((weight * term + total).value, slot)
+
+    def read(self, sums: list[ir.Value]) -> list[Lanes]:
+        return [Lanes(self.build, self.build.load(slot)) for slot in sums]
+
+
+def _butterfly(first: list[Lanes], second: list[Lanes]) -> list[list[Lanes]]:
+    return [list(map(operation, first, second)) for operation in (operator.add, operator.sub)]
+
+
+@intrinsic
+def _forward(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
+    """Cosines are even and odd in turn, so each needs only sums, or differences, of pixels."""
+
+    def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        line = _Line(context, build, signature, args)
+        with cgutils.for_range_slice(build, _index(0), line.size, _index(_TOGETHER)) as (first, _):
+            rows = [(row, line.zeros()) for row in line.rows(first, _TOGETHER, line.size)]
+            with cgutils.for_range(build, line.half) as loop:
+                folded = _butterfly(line.load(loop.index), line.load(line.mirrored(loop.index)))
+                for i, (row, sums) in enumerate(rows):
+                    line.add(sums, row, loop.index, folded[i % 2])
+            for row, sums in rows:
+                line.store(row, line.read(sums))
+        return context.get_dummy_value()
+
+    return numba.void(matrix, source, target, where), emit
+
+
+@intrinsic
+def _inverse(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
+    """The even and the odd cosines add up to a pixel, and differ by its mirror image."""
+
+    def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        line, count = _Line(context, build, signature, args), _TOGETHER // 2
+        with cgutils.for_range_slice(build, _index(0), line.half, _index(count)) as (first, _):
+            rows = [
+                (row, [line.zeros(), line.zeros()]) for row in line.rows(first, count, line.half)
+            ]
+            with cgutils.for_range_slice(build, _index(0), line.size, _index(2)) as (even, _):
+                for parity in range(2):
+                    band = build.add(even, _index(parity))
+                    values = line.load(band)
+                    for row, sums in rows:
+                        line.add(sums[parity], row, band, values)
+            for row, sums in rows:
+                own, opposite = _butterfly(*map(line.read, sums))
+                line.store(row, own)
+                line.store(line.mirrored(row), opposite)
+        return context.get_dummy_value()
+
+    return numba.void(matrix, source, target, where), emit
+
+
+@intrinsic
+def _banded(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
+    """For a matrix that is zero beyond `BAND` entries from its diagonal."""
+
+    def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        line = _Line(context, build, signature, args)
+        with cgutils.for_range_slice(build, _index(0), line.size, _index(_TOGETHER)) as (first, _):
+            rows = [(row, line.zeros()) for row in line.rows(first, _TOGETHER, line.size)]
+            start, stop = (build.add(first, _index(n)) for n in (-BAND, BAND + _TOGETHER))
+            start = build.select(build.icmp_signed("<", start, _index(0)), _index(0), start)
+            stop = build.select(build.icmp_signed("<", stop, line.size), stop, line.size)
+            with cgutils.for_range_slice(build, start, stop, _index(1)) as (column, _):
+                values = line.load(column)
+                for row, sums in rows:
+                    line.add(sums, row, column, values)
+            for row, sums in rows:
+                line.store(row, line.read(sums))
+        return context.get_dummy_value()
+
+    return numba.void(matrix, source, target, where), emit
+
+
+@kernel
+def transform(
+    matrices: np.ndarray, which: int, sizes: np.ndarray, blocks: np.ndarray, spare: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Transform along each axis, back and forth between two buffers. The result comes first."""
+    step, corner, matrix = blocks.size, 0, matrices[which]
+    for size in sizes:
+        span, step = step, step // size
+        for outer in range(0, blocks.size, span):
+            for start in range(outer, outer + step, BATCH):
+                if which == FORWARD:
+                    _forward(matrix, blocks, spare, (corner, size, start, step))
+                elif which == INVERSE:
+                    _inverse(matrix, blocks, spare, (corner, size, start, step))
+                else:
+                    _banded(matrix, blocks, spare, (corner, size, start, step))
+        blocks, spare, corner = spare, blocks, corner + size * size
+    return blocks, spare
