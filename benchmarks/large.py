@@ -49,7 +49,7 @@ def large(images):
             source = Path(folder) / "in.ome.zarr"
             part = _write(source, shape)[:100]
             spent, peak = _run(source, Path(folder) / "out.ome.zarr")
-            in_memory = part.size / race(partial(nv.denoise, part, "tv"), rounds=1)[0]
+            in_memory = part.size / race(partial(nv.denoise, part, "tv", axes="ZYX"), rounds=1)[0]
         size = f"{' × '.join(map(str, shape))}, {2 * np.prod(shape) / 1e9:.1f} GB"
         return (
             size,

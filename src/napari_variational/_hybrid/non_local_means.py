@@ -36,8 +36,8 @@ def _average_similar(
     """
     one, zero, second, third = np.float32(1), np.float32(0), np.uint64(1), np.uint64(2)
     distance, weight = np.empty(_RUN + 2, np.float32), np.empty(_RUN, np.float32)
-    total = np.ones(falloff.size, np.float32)
-    for first in range(start - shifts.max(), stop, _RUN):
+    total = np.zeros(falloff.size, np.float32)
+    for first in range(start - shifts[-1], stop, _RUN):
         # Unsigned indices spare the test for a negative one, which would stop vectorisation.
         here, count = np.uint64(first), np.uint64(min(_RUN, stop - first))
         for shift in shifts:
@@ -68,7 +68,7 @@ def _average_similar(
                     result[k, there + x] += weight[x] * values[k, here + x]
     for k in range(len(values)):
         for x in range(np.uint64(total.size)):
-            result[k, x] = (result[k, x] + values[k, x]) / total[x]
+            result[k, x] = (result[k, x] + values[k, x]) / (total[x] + one)
 
 
 @lru_cache(32)

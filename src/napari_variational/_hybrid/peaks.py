@@ -22,6 +22,16 @@ _BOX = 1 << 17
 
 
 @kernel
+def _is_highest(image: np.ndarray, z: int, y: int, x: int) -> bool:
+    for i in range(max(z - 1, 0), min(z + 2, image.shape[0])):
+        for j in range(max(y - 1, 0), min(y + 2, image.shape[1])):
+            for k in range(max(x - 1, 0), min(x + 2, image.shape[2])):
+                if image[i, j, k] > image[z, y, x]:
+                    return False
+    return True
+
+
+@kernel
 def _find(
     smooth: np.ndarray, variance: np.ndarray, spread: float, ring: np.ndarray, box: np.ndarray
 ) -> np.ndarray:
@@ -50,8 +60,7 @@ def _find(
                 # On a fibre or an edge, some neighbour is nearly as high.
                 if height * abs(height) <= least or own - highest <= height / 2:
                     continue
-                near = smooth[max(z - 1, 0) : z + 2, max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2]
-                if own >= near.max():
+                if _is_highest(smooth, z, y, x):
                     sure = (height / np.sqrt(least) - 1) * _DOUBTED / (_CERTAIN - _DOUBTED)
                     alone = 5 * ((own - highest) / height - 0.5)
                     found.append((float(z), float(y), float(x), min(sure, 1.0) * min(alone, 1.0)))
@@ -61,11 +70,8 @@ def _find(
 @kernel
 def _refit(data: np.ndarray, image: np.ndarray, peaks: np.ndarray, shapes: np.ndarray) -> None:
     """``shapes`` holds a spot, the halo that its light is taken from, and the aperture."""
-    amounts, balances, half = (
-        np.zeros(len(peaks)),
-        np.zeros(len(peaks)),
-        np.array(shapes.shape[1:]) // 2,
-    )
+    amounts, balances = np.zeros(len(peaks)), np.zeros(len(peaks))
+    half = (shapes.shape[1] // 2, shapes.shape[2] // 2, shapes.shape[3] // 2)
     for apply in (False, True):  # All are fitted before any is changed, so their order has no say.
         for i in range(len(peaks)):
             z0, y0, x0 = (

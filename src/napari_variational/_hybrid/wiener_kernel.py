@@ -151,7 +151,8 @@ def shrink_blocks(
             guide[i] *= guide[i]
         if len(matrices) > 2:
             _calibrate(data, guide, noises, matrices, sizes, chance, buffers[4:])
-        kept[:] = noises[:BATCH]
+        for i in range(BATCH):  # Assigning a slice would take seconds to compile.
+            kept[i] = noises[i]
         for k in range(1, taps.size):  # The first coefficient is the mean, and stays.
             at = np.uint64(k * BATCH)
             for i in range(np.uint64(BATCH)):
