@@ -16,6 +16,9 @@ BATCH = 2 * WIDTH
 BAND = 12
 FORWARD, INVERSE, MEANS = range(3)
 """The rows of the matrices that `transform` takes."""
+_LONGEST = 128
+# The pixels of a line that spans more numbers than this evict each other, so it is copied first.
+_CACHE_WAY = 8192
 _TOGETHER = 4  # Output rows per pass: eight accumulators, which hides the latency of an FMA.
 
 _index = ir.IntType(64)
@@ -24,8 +27,8 @@ _index = ir.IntType(64)
 class _Line:
     """Emits the product of a square matrix and one line of a batch of blocks.
 
-    The last argument holds the matrix's place in its flat array, its size, and the place of the
-    line's first pixel and the distance between its pixels in both source and target.
+    The last argument holds the matrix's place in its flat array, its size, and for the source and
+    then the target, the place of the line's first pixel and the distance between its pixels.
     """
 
     def __init__(self, context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> None:
@@ -34,18 +37,20 @@ class _Line:
             context.make_array(kind)(context, build, value).data
             for kind, value in zip(signature.args[:3], args[:3], strict=True)
         )
-        self._corner, self.size, self._start, self._step = cgutils.unpack_tuple(build, args[3])
+        self._corner, self.size, *self._lines = cgutils.unpack_tuple(build, args[3])
         self.half = build.ashr(self.size, _index(1))
 
-    def _places(self, pixel: ir.Value) -> list[ir.Value]:
-        first = self.build.add(self._start, self.build.mul(pixel, self._step))
+    def _places(self, pixel: ir.Value, start: ir.Value, step: ir.Value) -> list[ir.Value]:
+        first = self.build.add(start, self.build.mul(pixel, step))
         return [self.build.add(first, _index(lane)) for lane in range(0, BATCH, WIDTH)]
 
     def load(self, pixel: ir.Value) -> list[Lanes]:
-        return [Lanes.load(self.build, self._source, at) for at in self._places(pixel)]
+        return [
+            Lanes.load(self.build, self._source, at) for at in self._places(pixel, *self._lines[:2])
+        ]
 
     def store(self, pixel: ir.Value, values: list[Lanes]) -> None:
-        for at, value in zip(self._places(pixel), values, strict=True):
+        for at, value in zip(self._places(pixel, *self._lines[2:]), values, strict=True):
             value.store(self._target, at)
 
     def mirrored(self, pixel: ir.Value) -> ir.Value:
@@ -149,15 +154,23 @@ def transform(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Transform along each axis, back and forth between two buffers. The result comes first."""
     step, corner, matrix = blocks.size, 0, matrices[which]
+    line = np.empty(_LONGEST * BATCH, np.float32)
     for size in sizes:
         span, step = step, step // size
         for outer in range(0, blocks.size, span):
             for start in range(outer, outer + step, BATCH):
+                source, where = blocks, (corner, size, start, step, start, step)
+                if step * size > _CACHE_WAY:
+                    for pixel in range(size):
+                        at, to = np.uint64(start + pixel * step), np.uint64(pixel * BATCH)
+                        for i in range(np.uint64(BATCH)):
+                            line[to + i] = blocks[at + i]
+                    source, where = line, (corner, size, 0, BATCH, start, step)
                 if which == FORWARD:
-                    _forward(matrix, blocks, spare, (corner, size, start, step))
+                    _forward(matrix, source, spare, where)
                 elif which == INVERSE:
-                    _inverse(matrix, blocks, spare, (corner, size, start, step))
+                    _inverse(matrix, source, spare, where)
                 else:
-                    _banded(matrix, blocks, spare, (corner, size, start, step))
+                    _banded(matrix, source, spare, where)
         blocks, spare, corner = spare, blocks, corner + size * size
     return blocks, spare
