@@ -206,3 +206,9 @@ def test_destriping_leaves_padding_alone():
     result = nv.denoise(image, "destripe")
     assert not result.image[:, :30].any()
     assert result.recipe.noises[0].sigma == pytest.approx(10, rel=0.15)
+
+
+def test_a_textured_area_is_not_taken_for_louder_noise():
+    clean = ndimage.gaussian_filter(photograph(), 0.5)
+    clean[170:] = 100 + data.grass()[:86, :256] / 4
+    assert rms(nv.denoise(noisy(clean, 2)).image - clean) < 2

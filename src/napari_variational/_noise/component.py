@@ -9,7 +9,7 @@ from .._frame import Frame
 from . import classic, lattice, patches, rician, speckle, spectrum, texture
 from .description import UNEVEN, Noise, grain
 from .fit import Fit, Variation
-from .law import Curve, Law
+from .law import Curve, Law, lowered
 from .level import believed
 from .patches import SIDE, Patches
 from .planes import as_planes, depth_axis
@@ -20,6 +20,7 @@ _BEYOND_TEXTURE = 1.2  # A specimen raises the mean level of all credible patche
 _COARSE = 1.6  # A grain of more pixels than this may be the specimen's.
 _SPECIMEN = 0.92  # A volume that is smooth along all axes, and this smooth along one, is not noise.
 _CREDIBLE = 0.18  # Resampled and reconstructed noise gives its patches more credibility than this.
+_BURIED = 0.3  # With less, white noise is fainter than the texture nearly everywhere.
 _STRONG = 0.2  # Noise with this share of the image's contrast would leave many patches credible.
 _FEWEST_PATCHES = 40
 _EXTREMA = 0.02  # A share of the pixels. White noise makes 0.4 of them local extrema.
@@ -175,6 +176,10 @@ def estimate(frames: list[Frame], asked: Question) -> Estimate:
         square, found = fit.rician(-origin / unit)
     else:
         found = fit.variation()
+        is_buried = found.credibility[fit.cut.usable].mean() < _BURIED and not np.ptp(fit.spectrum)
+        if is_buried:
+            fit.law = lowered(fit.law, fit.curve)
+            found = fit.variation()
         if found.unevenness > UNEVEN or found.tilt > _TILTED:
             found = fit.fit_level()
         variance = np.maximum(fit.law.at(fit.cut.mean), 0)

@@ -13,6 +13,7 @@ from .patches import Patches
 _TEXTURE = 0.35  # The most that texture spreads the level, on photographs with little noise.
 _TEXTURED = 0.7  # At this correlation with roughness, the level's spread is put down to texture.
 _CREDIBLE = (0.55, 0.72)  # The mean credibility of a plain photograph, and of noise alone.
+_BURIED = (0.25, 0.4)  # The same, for a photograph with little noise and for dense fluorescence.
 
 
 class Variation(NamedTuple):
@@ -129,6 +130,11 @@ class Fit:
             chance = np.abs(pairs) @ _by_chance(bands.quadrant_freedom[1:], bands.tilt_width)
             tilt = max((np.diag(pairs @ covariance[2:, 2:] @ pairs.T) - chance).max(), 0) ** 0.5
         unevenness = max(share**2 * spread, spread - _TEXTURE**2) ** 0.5
+        if np.ptp(self.spectrum) == 0:
+            # White noise, however uneven, leaves its patches credible. A faint one does not, and
+            # then what varies is the specimen's finest texture.
+            evidence = weights[self.cut.usable].mean() - textured / 4
+            unevenness *= np.interp(evidence, _BURIED, (0, 1))
         return Variation(np.exp(fields[0]), weights, float(unevenness), float(share * tilt))
 
     def rician(self, zero: float) -> tuple[float, Variation]:

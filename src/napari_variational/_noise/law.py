@@ -152,6 +152,14 @@ def fit(curve: Curve, insist: bool = False) -> Law:
     return law._replace(points=_smoothed(curve)) if is_bent else law
 
 
+def lowered(law: Law, curve: Curve) -> Law:
+    """The law's line, through the quieter bins. Where texture is everywhere, it can only add."""
+    line = law._replace(points=())
+    ratios = curve.variance / np.maximum(line.at(curve.intensity), ROUNDING)
+    factor = np.quantile(ratios, 0.2, weights=curve.share, method="inverted_cdf")
+    return line.converted(0, 1, min(float(factor), 1.0))
+
+
 def has_hump(variances: list[float]) -> bool:
     """Whether both ends of a curve lie well below its top."""
     return max(variances) > _MATTERS**2 * max(variances[0], variances[-1])
