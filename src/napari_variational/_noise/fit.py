@@ -13,7 +13,8 @@ from .patches import Patches
 _TEXTURE = 0.35  # The most that texture spreads the level, on photographs with little noise.
 _TEXTURED = 0.7  # At this correlation with roughness, the level's spread is put down to texture.
 _CREDIBLE = (0.55, 0.72)  # The mean credibility of a plain photograph, and of noise alone.
-_BURIED = (0.25, 0.4)  # The same, for a photograph with little noise and for dense fluorescence.
+_BURIED = (0.1, 0.25)  # Less the part that is texture: of a nearly clean image, and of a dense one.
+_FAINT = (0.11, 0.14)  # σ over the contrast. A texture's finest bands stay under the first.
 
 
 class Variation(NamedTuple):
@@ -108,7 +109,8 @@ class Fit:
 
     def variation(self, variance: np.ndarray | None = None) -> Variation:
         """Beyond chance, and beyond what the specimen adds."""
-        levels, bands = self._levels(self.variance() if variance is None else variance), self.bands
+        expected = self.variance() if variance is None else variance
+        levels, bands = self._levels(expected), self.bands
         has_tilts = np.ptp(self.spectrum) > 0 and bands.quadrants.any(axis=0).all()
         parts = []
         for each in levels:
@@ -131,10 +133,14 @@ class Fit:
             tilt = max((np.diag(pairs @ covariance[2:, 2:] @ pairs.T) - chance).max(), 0) ** 0.5
         unevenness = max(share**2 * spread, spread - _TEXTURE**2) ** 0.5
         if np.ptp(self.spectrum) == 0:
-            # White noise, however uneven, leaves its patches credible. A faint one does not, and
-            # then what varies is the specimen's finest texture.
-            evidence = weights[self.cut.usable].mean() - textured / 4
-            unevenness *= np.interp(evidence, _BURIED, (0, 1))
+            # White noise leaves its patches credible, unless it is very faint beside the image's
+            # contrast. Then what varies is the specimen's finest texture.
+            rows = self.cut.usable
+            size = np.sqrt(np.mean((expected * np.exp(fields[0]))[rows]))
+            unevenness *= max(
+                np.interp(weights[rows].mean() - textured / 2, _BURIED, (0, 1)),
+                np.interp(size / (self.cut.mean[rows].std() + 1e-30), _FAINT, (0, 1)),
+            )
         return Variation(np.exp(fields[0]), weights, float(unevenness), float(share * tilt))
 
     def rician(self, zero: float) -> tuple[float, Variation]:
