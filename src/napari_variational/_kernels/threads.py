@@ -36,17 +36,18 @@ def parallel_map(
     """
     if workers < 2 or len(items) < 2:
         return [function(item) for item in items]
-    waiting = list(range(len(items)))[::-1]
+    # The pool may hold on to `work` after this returns, so that must not keep any array alive.
+    waiting = [(index, function, item) for index, item in enumerate(items)][::-1]
     values: dict[int, Value] = {}
 
     def work() -> None:
         try:
             while True:
                 try:
-                    index = waiting.pop()
+                    index, job, item = waiting.pop()
                 except IndexError:
                     return
-                values[index] = function(items[index])
+                values[index] = job(item)
         finally:
             waiting.clear()
 
@@ -58,4 +59,4 @@ def parallel_map(
     for error in errors:
         if error is not None:
             raise error
-    return [values[index] for index in range(len(items))]
+    return [values.pop(index) for index in range(len(items))]
