@@ -7,6 +7,7 @@ from math import ceil
 
 import numpy as np
 
+from .._frame import dimensions
 from .._kernels.blur import blurred
 
 Spectrum = Callable[[int, tuple[int, ...]], np.ndarray]
@@ -33,7 +34,7 @@ class Stack:
     @property
     def ndim(self) -> int:
         """The number of axes along which pixels have neighbours."""
-        return max(1, sum(size > 1 for size in self.shape))
+        return dimensions(self.shape)
 
     def frames(self) -> list[tuple[int, ...]]:
         """The channel and the time point of each frame."""

@@ -8,7 +8,7 @@ from math import log2
 from typing import NamedTuple
 
 from .._frame import Frame, dimensions
-from .._noise.description import Noise, grain
+from .._noise.description import COARSE, Noise, grain
 from .sliding_dct import Blocks
 
 GUIDE_IN_VALUES = 0.27
@@ -55,7 +55,7 @@ class Pass(NamedTuple):
 
 def is_coarse(noise: Noise) -> bool:
     """Whether the noise has a grain, which takes larger blocks to average out."""
-    return grain(noise) > 1.6 or noise.kind == "speckle"
+    return grain(noise) > COARSE or noise.kind == "speckle"
 
 
 def for_frame(frame: Frame, noise: Noise) -> Tuning:

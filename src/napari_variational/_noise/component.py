@@ -7,7 +7,7 @@ import numpy as np
 
 from .._frame import Frame
 from . import classic, lattice, patches, rician, speckle, spectrum, texture
-from .description import UNEVEN, Noise, grain
+from .description import COARSE, UNEVEN, Noise, grain
 from .fit import Fit, Variation
 from .law import Curve, Law, lowered
 from .level import believed
@@ -17,7 +17,6 @@ from .planes import as_planes, depth_axis
 _EVEN = 0.12  # A level that spreads by less is not worth measuring.
 _TILTED = 0.18  # The same for the ratio of two quadrants of the spectrum.
 _BEYOND_TEXTURE = 1.2  # A specimen raises the mean level of all credible patches by less.
-_COARSE = 1.6  # A grain of more pixels than this may be the specimen's.
 _SPECIMEN = 0.92  # A volume that is smooth along all axes, and this smooth along one, is not noise.
 _CREDIBLE = 0.18  # Resampled and reconstructed noise gives its patches more credibility than this.
 _BURIED = 0.3  # With less, white noise is fainter than the texture nearly everywhere.
@@ -144,7 +143,7 @@ def _is_the_specimen(noise: Noise, unit: float, frames: list[Frame], credibility
     if credibility < _CREDIBLE:
         contrast = unit * np.concatenate([frame.values()[0] for frame in frames], None).std()
         return bool(noise.sigma > _STRONG * contrast) or texture.is_oriented(frames)
-    return grain(noise) > _COARSE and texture.is_too_regular(frames)
+    return grain(noise) > COARSE and texture.is_too_regular(frames)
 
 
 def estimate(frames: list[Frame], asked: Question) -> Estimate:

@@ -12,6 +12,8 @@ from .. import _checks
 from .law import Law
 
 KINDS = ("gaussian", "poisson-gaussian", "impulse", "rician", "speckle")
+COARSE = 1.6
+"""Noise whose `grain` is wider than this takes larger blocks, and may be the specimen."""
 UNEVEN = 0.17
 """At this `Noise.unevenness`, half of what is measured at each place is believed."""
 

@@ -134,9 +134,8 @@ def _conspicuous(planes: list[np.ndarray]) -> tuple[Test | None, int]:
     pixels = sum(plane.size for plane in planes)
     if heights.size < max(FEWEST, _RAREST * pixels) or _have_halo(planes, rings, found):
         return None, 0
-    is_alone = noise == 0 and sigma < 1e-3 * np.median(
-        heights
-    )  # There is nothing else in the image.
+    # Whether there is nothing else in the image.
+    is_alone = noise == 0 and sigma < 1e-3 * np.median(heights)
     are_photons = is_alone and (heights.size > _MOST_ON_NOTHING * pixels or _are_counts(heights))
     if are_photons or not are_spread(found):
         return None, 0

@@ -10,7 +10,7 @@ _SMALLEST_BIN = 24
 _MOST_BINS = 16
 _SLACK = 1.15  # Patches that are this much rougher than their noise still count as flat.
 _DETECTOR = 0.03  # No detector is linear to better than this, however many pixels are read.
-_SURE = 2.33  # Standard errors. Chance passes it in one image of a hundred.
+SURE = 2.33  # Standard errors. Chance passes it in one image of a hundred.
 _MATTERS = 1.4  # Filters lose under 0.1 dB when a variance is wrong by less than this factor.
 
 
@@ -142,12 +142,10 @@ def fit(curve: Curve, insist: bool = False) -> Law:
         return law
     line, uncertainty = _line(curve, sloped=True)
     dark, bright = line.at(curve.intensity[[0, -1]])
-    if line.gain > _SURE * uncertainty / (1 + insist) and (insist or bright > _MATTERS * dark):
+    if line.gain > SURE * uncertainty / (1 + insist) and (insist or bright > _MATTERS * dark):
         law = line
     misfit = np.abs(np.log(np.maximum(law.at(curve.intensity), 1e-30) / curve.variance))
-    departs = (misfit > np.log(_MATTERS) / 2 + _SURE * curve.error) & (
-        curve.flatness > 1 / _MATTERS
-    )
+    departs = (misfit > np.log(_MATTERS) / 2 + SURE * curve.error) & (curve.flatness > 1 / _MATTERS)
     is_bent = curve.share[departs].sum() > 1 / _MOST_BINS
     return law._replace(points=_smoothed(curve)) if is_bent else law
 

@@ -4,13 +4,13 @@ import numpy as np
 from scipy import ndimage
 
 from .._frame import Frame
+from .law import SURE
 from .patches import windows
 from .planes import as_planes
 
 _QUIET = 0.4  # The share of the cells that are tested. The noise was read in the quietest.
 _FEWEST = 8
 _BIAS = 0.25  # A kurtosis reads low by up to this in a cell, which holds some tens of grains.
-_SURE = 2.33  # Standard errors. Chance passes it in one image of a hundred.
 _COHERENT = 0.22  # By chance, the coarsest noise that is allowed for reaches 0.2.
 
 
@@ -51,7 +51,7 @@ def is_too_regular(frames: list[Frame]) -> bool:
     slack = np.square(squares).mean(axis=1) - 3 - np.square((squares * cells).mean(axis=1))
     typical = np.median(slack)
     error = 1.86 * np.median(np.abs(slack - typical)) / len(slack) ** 0.5  # That of a median.
-    return bool(typical + _SURE * error < -_BIAS)
+    return bool(typical + SURE * error < -_BIAS)
 
 
 def is_oriented(frames: list[Frame]) -> bool:
