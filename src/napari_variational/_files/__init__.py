@@ -4,8 +4,9 @@
 
 Each format's module has ``read``, which gives a `Dataset` for each image. One whose images can lie
 in several files has ``members``, which names them. One that can be written has ``create``, which
-gives a target for blocks; ``losses``, which says what it has no room for; and ``note``, which
-reads back the text that was stored with the blocks.
+gives a target for blocks; ``losses``, which says what it has no room for; ``carried``, which
+names the dataset's fields of metadata that it keeps; and ``note``, which reads back the text that
+was stored with the blocks.
 """
 
 import importlib

@@ -13,7 +13,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._sizes import format_bytes
+from .acquisition import Diffusion
 from .lazy import Deferred, Window, indexed
+from .optics import Optics
 
 NOTE_KEY = "napari-variational"
 """Under which name an output file holds its recipe, where the format lets us choose."""
@@ -52,7 +54,14 @@ class Dataset:
     """From (X, Y, Z) indices to the patient's right, front and top, in ``unit``."""
     nifti_header: Any = None
     template: Any = None
-    """What a DICOM or MRC reader leaves for its own format's writer, which checks that it fits."""
+    """What a reader leaves for its own format's writer, which checks that it fits."""
+    native: tuple[str, ...] = ()
+    """Names, for the user, of the metadata that only the file's own format has a place for."""
+    optics: tuple[Optics, ...] = ()
+    """One for each channel, or none. An image with no C axis has one channel."""
+    diffusion: Diffusion | None = None
+    bids: dict[str, Any] = field(default_factory=dict)
+    """The scan's parameters under BIDS's names and units. Its i, j and k are X, Y and Z."""
     is_residual: bool = False
     """Whether it is what denoising removed, and no picture of the specimen."""
     value_unit: str | None = None
@@ -99,10 +108,12 @@ class Dataset:
     def with_channels(self, names: Sequence[object]) -> Dataset:
         """With these names, if there is one for each channel and not all are blank.
 
-        Colours that no longer fit the channels go too.
+        Colours and optics that no longer fit the channels go too.
         """
         fits = "C" in self.axes and len(names) == self.size("C") and any(names)
         named = replace(self, channel_names=tuple(str(n or "") for n in names) if fits else ())
+        if len(self.optics) != self.size("C"):
+            named = replace(named, optics=())
         if self.shows(len(self.channel_colours)):
             return named
         return replace(named, channel_colours=(), colour_tables=())

@@ -1,6 +1,6 @@
 """Sentences on what a format has no room for. Each writer picks those that apply to it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from .dataset import Dataset, origin_of
 
@@ -46,3 +46,16 @@ def of_colours(like: Dataset, format_name: str) -> Iterator[str]:
     yield from of_colour_tables(like, format_name)
     if like.channel_colours and not like.colour_tables:
         yield f"{format_name} has no room for the channels' colours. TIFF and OME-Zarr keep them."
+
+
+def of_metadata(like: Dataset, carried: Collection[str]) -> Iterator[str]:
+    """One sentence on all that is lost if only the dataset's fields ``carried`` are written."""
+    held = {
+        "optics": ["the optics"] if like.optics else [],
+        "diffusion": ["the diffusion gradients"] if like.diffusion else [],
+        "bids": list(like.bids),
+        "native": like.native,
+    }
+    lost = [name for field, names in held.items() if field not in carried for name in names]
+    if lost:
+        yield f"this format has no place for some of the source's metadata: {', '.join(lost)}."

@@ -15,6 +15,7 @@ from .completeness import fault_of
 from .dataset import READ_AT_ONCE, UNKNOWN, Dataset
 from .handles import close_all
 from .lazy import Window
+from .losses import of_metadata
 from .opening import file_sets
 from .stores import beyond_one_image
 from .targets import Target
@@ -73,7 +74,9 @@ def check_fit(path: Path, like: Dataset) -> None:
 
 def losses(path: Path, like: Dataset, dtype: np.dtype) -> list[str]:
     """Sentences on what the format of ``path`` has no room for."""
-    return list(format_of(path).losses(path, like, dtype))
+    writer = format_of(path)
+    carried = writer.carried(path, like) if hasattr(writer, "carried") else ()
+    return [*writer.losses(path, like, dtype), *of_metadata(like, carried)]
 
 
 @dataclass
