@@ -6,10 +6,10 @@ import numba
 import numpy as np
 
 import napari_variational as nv
-from napari_variational._across.aggregation_kernel import gather, scatter
-from napari_variational._across.block_dct import BlockGrid
+from napari_variational._filters.across.aggregation_kernel import gather, scatter
+from napari_variational._filters.across.block_dct import BlockGrid
+from napari_variational._filters.hybrid import dct_kernel, sliding_dct, wiener_kernel
 from napari_variational._frame import Frame
-from napari_variational._hybrid import dct_kernel, sliding_dct, wiener_kernel
 from napari_variational._kernels import grid
 from napari_variational._settings import Settings
 from napari_variational._solvers.convex_solver import ConvexProblem

@@ -1,4 +1,4 @@
-"""A coordinate search for the constants in `_hybrid/tuning.py`, starting from today's.
+"""A coordinate search for the constants in `_filters/hybrid/tuning.py`, starting from today's.
 
 Each set of constants is scored by the mean PSNR of the images that select it. It prints what it
 finds, and changes no file. Take a gain only if it holds on the seed that was kept out, and on real
@@ -12,7 +12,7 @@ import numpy as np
 from skimage import data
 
 import napari_variational as nv
-from napari_variational._hybrid import tuning
+from napari_variational._filters.hybrid import tuning
 from napari_variational._pipeline.layout import Source
 
 from .acquisitions import KINDS, Acquisition, acquire

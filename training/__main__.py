@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from napari_variational import _noise
+from napari_variational._noise import learned
 
 from .examples import ORDINARY, make_shard
 from .fitting import train
@@ -33,7 +33,7 @@ def main() -> None:
         weights = {"follow": train("follow", surveyed, seed, STEPS["follow"], folder)}
         weights["survey"] = fine.result()
     for name, path in weights.items():
-        print("Wrote", shutil.copy(path, Path(_noise.__file__).with_name(f"{name}.npz")))
+        print("Wrote", shutil.copy(path, Path(learned.__file__).with_name(f"{name}.npz")))
 
 
 if __name__ == "__main__":

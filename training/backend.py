@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from napari_variational._noise.features import SIDE
+from napari_variational._noise.learned.features import SIDE
 
 
 def transposition(width: int) -> np.ndarray:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from napari_variational._frame import Frame
-from napari_variational._noise import features, law
-from napari_variational._noise.variances import survey_inputs
+from napari_variational._noise import law
+from napari_variational._noise.learned import features
+from napari_variational._noise.learned.variances import survey_inputs
 
 from . import detectors, processing
 from .draws import Random, Shape, blur, log_uniform, one_of, pick

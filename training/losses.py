@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from napari_variational._noise import network
-from napari_variational._noise.features import CENTRES, SIZES
-from napari_variational._noise.network import Inputs
+from napari_variational._noise.learned import network
+from napari_variational._noise.learned.features import CENTRES, SIZES
+from napari_variational._noise.learned.network import Inputs
 
 from .backend import Learner
 

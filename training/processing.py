@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from napari_variational._noise.filling import fill
+from napari_variational._defects.filling import fill
 
 from . import draws
 from .detectors import jpeg

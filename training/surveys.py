@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_variational._noise import law, network, spectrum, summary
+from napari_variational._noise import law, spectrum, summary
+from napari_variational._noise.learned import network
 
 from .examples import load_shard, save_shard
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import metrics, wavelets
 from ._api import choose_recipe, denoise, denoise_lazy, estimate_noise, weight_curve
+from ._assess.assessment import assess
 from ._batch.account import Outcome
 from ._models.base import Model
 from ._models.bregman import BregmanTV
@@ -18,7 +19,6 @@ from ._models.tv_packets import TVPackets
 from ._models.two_part import CEP2, TGV, InfConv
 from ._noise.description import Noise
 from ._noise_map import noise_map
-from ._pipeline.assessment import assess
 from ._pipeline.input_warnings import InputWarning
 from ._pipeline.recipe import Recipe
 from ._pipeline.result import ConvergenceWarning, Result

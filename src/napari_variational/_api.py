@@ -11,8 +11,7 @@ from . import _checks
 from ._keywords import keywords_of
 from ._models.interface import missing_weights
 from ._noise.description import KINDS, Noise
-from ._noise.estimate import METHODS
-from ._pipeline.channel import noise_per_channel, with_data
+from ._pipeline.channel import METHODS, noise_per_channel, with_data
 from ._pipeline.layout import Source
 from ._pipeline.progress import Progress, settings_for
 from ._pipeline.recipe import Recipe
@@ -334,7 +333,8 @@ def weight_curve(
     curves = []
     drawn = with_data(source, settings_for(workers, progress))
     for channel, asked in zip(drawn, noise_per_channel(noise, source), strict=True):
-        found = channel.noise_for(searched, asked)
+        fitted = channel.fit(searched)
+        found = channel.noise_for(fitted, asked)
         assert found is not None
-        curves.append(channel.selection(searched, select, found).curve())
+        curves.append(channel.selection(fitted, select, found).curve())
     return curves if len(curves) > 1 else curves[0]

@@ -44,6 +44,11 @@ class Frame:
         wide = self.data.dtype.itemsize >= (8 if self.data.dtype.kind == "f" else 4)
         return np.dtype(np.float64 if wide else np.float32)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether no pixel is valid."""
+        return self.valid is not None and not self.valid.any()
+
     def with_data(self, data: np.ndarray) -> Frame:
         return replace(self, data=data)
 
@@ -57,6 +62,11 @@ class Frame:
         weights = None if self.weights is None else self.weights[box]
         sigmas = None if self.sigmas is None else self.sigmas[:, *box]
         return replace(self, data=self.data[:, *box], valid=valid, weights=weights, sigmas=sigmas)
+
+    def cut_out(self, box: tuple[slice, ...]) -> Frame:
+        """`crop` with a copy of the data, unless the box is the whole, so the rest can be freed."""
+        part = self.crop(box)
+        return self if part.shape == self.shape else part.with_data(part.data.copy())
 
     @property
     def ndim(self) -> int:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._defects.order import repaired
 from ._noise.description import Noise
 from ._noise.field import Field
 from ._pipeline.channel import noise_per_channel, with_data
 from ._pipeline.layout import Source
-from ._pipeline.preparation import without_defects
 from ._pipeline.progress import settings_for
 from ._pipeline.request import NoiseLike
 from ._pipeline.result import float_type
@@ -60,8 +60,8 @@ def noise_map(
         found = found if isinstance(found, Noise) else Noise("gaussian", found)
         for index in layout.indices(number) if found.sigma else ():
             frame = source.frame(index)
-            frame = frame and without_defects(frame, found)
-            if frame and frame.values().size:
+            frame = frame and repaired(frame, found)
+            if frame and not frame.is_empty:
                 valid = True if frame.valid is None else frame.valid
                 local = Field(frame, found, settings.workers).sigmas()
                 local = np.hypot(*local)[None] / 2**0.5 if layout.is_complex else local

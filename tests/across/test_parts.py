@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import fft, ndimage
 
-from napari_variational._across.block_dct import BlockGrid
-from napari_variational._across.block_matching import Tracker, guide_from
-from napari_variational._across.filter import denoise
-from napari_variational._across.linear_algebra import eigenvectors, gram, product
-from napari_variational._across.stack import Stack
-from napari_variational._across.time_windows import LONGEST, OVERLAP, windows
+from napari_variational._filters.across.block_dct import BlockGrid
+from napari_variational._filters.across.block_matching import Tracker, guide_from
+from napari_variational._filters.across.filter import denoise
+from napari_variational._filters.across.linear_algebra import eigenvectors, gram, product
+from napari_variational._filters.across.stack import Stack
+from napari_variational._filters.across.time_windows import LONGEST, OVERLAP, windows
 from napari_variational._kernels.matmul import serial_product
 from napari_variational._settings import Settings
 

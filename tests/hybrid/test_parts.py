@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import fft, ndimage
 
-from napari_variational._hybrid.conservation import conserve
-from napari_variational._hybrid.sliding_dct import BlockSize, WienerArrays, add_wiener
+from napari_variational._filters.hybrid.conservation import conserve
+from napari_variational._filters.hybrid.sliding_dct import BlockSize, WienerArrays, add_wiener
 from napari_variational._kernels.blur import blurred
 from napari_variational._kernels.boxes import boxes
 

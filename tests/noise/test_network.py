@@ -10,7 +10,7 @@ from scipy import fft
 
 import napari_variational as nv
 from benchmarks.acquisitions import acquire
-from napari_variational._noise import features, variances
+from napari_variational._noise.learned import features, variances
 
 PLANES = np.float32(photons(photograph(96)[:80] / 10) / 25)[None]
 
@@ -44,7 +44,7 @@ def test_the_survey_is_symmetric(change, back):
 
 
 def test_the_weights_are_small():
-    folder = resources.files("napari_variational._noise")
+    folder = resources.files("napari_variational._noise.learned")
     sizes = [len((folder / f"{name}.npz").read_bytes()) for name in ("survey", "follow")]
     assert sum(sizes) < 1e6
 

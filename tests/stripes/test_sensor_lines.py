@@ -3,8 +3,8 @@ import pytest
 from scenes import ball, noisy, photograph, rms, scene
 from scipy import ndimage
 
+from napari_variational._defects.sensor_lines import measure_lines, remove_lines
 from napari_variational._frame import Frame
-from napari_variational._stripes.sensor_lines import measure_lines, remove_lines
 
 SHAPE = (200, 240)
 PLAIN = noisy(scene(SHAPE), 5)

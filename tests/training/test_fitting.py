@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from napari_variational._noise import features, network, variances
+from napari_variational._noise.learned import features, network, variances
 from training import examples, surveys
 
 torch = pytest.importorskip("torch")

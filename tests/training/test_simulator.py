@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_variational._noise.features import SIZES
+from napari_variational._noise.learned.features import SIZES
 from training import detectors, examples, processing, specimens
 
 SHAPE = (96, 96)

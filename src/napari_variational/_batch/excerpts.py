@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._assess.assessment import judged_boxes, verdict
 from .._files.lazy import Window
 from .._files.targets import Target
 from .._models.interface import corrected, traits
-from .._pipeline.assessment import judged_boxes, verdict
 from .._pipeline.layout import Index, Source
 from .._pipeline.recipe import Recipe, channel_of
 from .._pipeline.result import residual_of

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._defects.plateaus import without_plateaus
 from .._frame import Frame
-from .._noise import plateaus
 from .._noise.description import Noise
 from .._settings import Settings
 from .._solvers.solution import Solution, WarmStart
@@ -18,9 +18,8 @@ _SHARE_OF_TIME = 0.2
 
 def without_padding(frame: Frame) -> Frame:
     """A pattern is measured ahead of the noise, whose description would name the padding."""
-    tolerance = plateaus.tolerance_of([frame])
-    masked = plateaus.masked(frame, plateaus.find([frame], tolerance), tolerance)
-    return masked if masked.values().size else frame
+    _, (masked,) = without_plateaus([frame])
+    return frame if masked.is_empty else masked
 
 
 @dataclass(frozen=True)

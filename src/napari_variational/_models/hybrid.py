@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._filters.hybrid.filter import HybridFilter
+from .._filters.hybrid.tuning import for_frame, is_coarse
 from .._frame import Frame
-from .._hybrid.filter import HybridFilter
-from .._hybrid.tuning import for_frame, is_coarse
 from .._kernels.boxes import extent
 from .._noise.description import Noise
 from .._noise.spectrum import coarse_share

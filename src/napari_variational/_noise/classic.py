@@ -90,3 +90,7 @@ def has_extrema(planes: np.ndarray) -> bool:
         if np.sum((middle < low) | (middle > high)) > 0.02 * step * np.sum(low < high):
             return True
     return False
+
+
+METHODS = {"differences": by_differences, "wavelet": by_wavelet}
+"""The estimates that a user can ask for by name."""

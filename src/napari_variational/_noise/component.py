@@ -1,15 +1,17 @@
 """Measures the noise of one colour component, which has no impulses, plateaus or lines left."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._frame import Frame, rms
 from .._kernels.blur import blurred
-from . import classic, features, rician, spectrum, variances
+from . import classic, rician, spectrum
 from .description import Noise
-from .features import SIZES, STEP, WINDOW
 from .law import Curve
+from .learned import features, variances
+from .learned.features import SIZES, STEP, WINDOW
 from .planes import as_planes, depth_axis, plane_axes
 from .summary import Summary, summarised
 
@@ -31,6 +33,9 @@ class Estimate(NamedTuple):
     """The variances that the noise was fitted to."""
     uncertainty: float = 0.0
     """See `variances.Survey`."""
+
+    def with_noise(self, **attributes: Any) -> "Estimate":
+        return self._replace(noise=replace(self.noise, **attributes))
 
 
 class Known(NamedTuple):

@@ -259,3 +259,19 @@ def grain(noise: Noise) -> float:
     """About how many pixels wide a speck of noise is: 1 for white noise."""
     widths = [max(1.0, 1 + 2 * sum(axis)) for axis in noise.correlation]
     return float(np.prod(sorted(widths)[-2:])) ** 0.5
+
+
+def without_law(noise: Noise, sigma: float) -> Noise:
+    """What is left of a description where a map with that RMS replaces the law and the level."""
+    return replace(
+        noise,
+        kind="gaussian" if noise.kind in ("poisson-gaussian", "speckle") else noise.kind,
+        sigma=sigma,
+        gain=0,
+        law=(),
+        unevenness=0,
+        uneven_spectrum=False,
+        colour_axes=(),
+        colours=(),
+        void=0,
+    )

@@ -9,14 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from .._frame import Frame
+from .._kernels.blur import blurred
 from . import colours, component
 from .description import Noise
-from .in_time import shapes_in
 
+_SHAPES = (1.5, 6.0)  # Pixels. Between these two blurs lie the shapes that frames are compared by.
 _RELATED = 0.15  # The noise of two frames is independent, so any clear correlation is a specimen.
 # The least unevenness. The level is then measured everywhere, since frames together would keep
 # noise that the samples missed as if it were signal.
 _LEAST_UNEVENNESS = 0.01
+
+
+def shapes_in(frame: Frame, data: np.ndarray) -> np.ndarray:
+    """The data in a band that holds more of a specimen than of noise."""
+    fine, coarse = (blurred(data, [0, *(w / step for step in frame.spacing)]) for w in _SHAPES)
+    return np.subtract(fine, coarse, dtype=float)
 
 
 def _are_related(one: np.ndarray, other: np.ndarray, frame: Frame) -> bool:
@@ -27,10 +34,7 @@ def _are_related(one: np.ndarray, other: np.ndarray, frame: Frame) -> bool:
 
 
 def between_frames(pairs: Iterable[Sequence[Frame]], kind: str, own: Noise) -> Noise:
-    """The noise of ``pairs``, or if few are related, ``own``, which single frames showed.
-
-    The pairs are free of the impulses, plateaus and lines of ``own``, and the result keeps those.
-    """
+    """The noise of ``pairs``, or if few are related, ``own``, which single frames showed."""
     origin, count, related = None, 0, []
     for first, second in pairs:
         count += 1
@@ -71,6 +75,4 @@ def between_frames(pairs: Iterable[Sequence[Frame]], kind: str, own: Noise) -> N
         noise = colours.summary(axes, list(map(along, axes, own.colours)))
     else:
         noise = along(np.ones(1), own) if len(related[0][1]) == 1 else own
-    fixed = ["impulse_density", "impulse_values", "plateaus", "lines"]
-    fixed += ["kind"] * (own.kind == "impulse")
-    return replace(noise, **{name: getattr(own, name) for name in fixed})
+    return replace(noise, kind="impulse") if own.kind == "impulse" else noise

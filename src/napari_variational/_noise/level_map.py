@@ -16,9 +16,9 @@ import numpy as np
 from .._frame import Frame
 from .._kernels.matmul import serial_product
 from .._kernels.threads import parallel_map
-from . import features, network, variances
 from .description import Noise
-from .features import CENTRES, SIZES, STEP, WINDOW
+from .learned import features, network, variances
+from .learned.features import CENTRES, SIZES, STEP, WINDOW
 from .planes import plane_axes, with_plane_axes
 from .spectrum import band_variances, importance, in_bands
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._wavelets.cosines import cosine_variances, cosines
 from .description import Noise, lags
-from .features import ALONG, CENTRES, SIDE, SIZES, WINDOW
+from .learned.features import ALONG, CENTRES, SIDE, SIZES, WINDOW
 
 Lags = tuple[float, ...]
 

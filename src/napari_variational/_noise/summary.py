@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from . import law, rician, spectrum
-from .features import SIZES
 from .law import Curve, Law
+from .learned.features import SIZES
 
 # Spreads of the variance's logarithm, over places and over bands, that are not worth following.
 # The survey of even noise shows up to this much by chance.

@@ -11,22 +11,23 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._defects import order as defects
 from .._frame import Frame
 from .._models import Model, interface
 from .._models.interface import given_weights, missing_weights, traits
-from .._noise import bands, in_time
-from .._noise.description import KINDS, Noise, check_axes_of, permuted
-from .._noise.differences import between_frames
-from .._noise.estimate import Estimate, estimate
-from .._noise.given_map import without_law
+from .._noise import classic
+from .._noise.component import Estimate
+from .._noise.description import KINDS, Noise, check_axes_of, permuted, without_law
+from .._noise.in_time import Movie
 from .._selection.choose import Selection
 from .._settings import Settings
 from . import input_warnings, sampling
+from .evening import evened
 from .layout import Source, nothing_valid
-from .preparation import cleaned, evened
 
+METHODS = ("auto", *classic.METHODS)
+"""The ways to estimate the noise."""
 _SEARCH_PIXELS = {False: 270_000, True: 70_000}  # By whether the model is costly.
-_SHARED = 0.85  # Two measures of one noise's variance agree within this factor.
 
 
 class Channel:
@@ -37,9 +38,10 @@ class Channel:
         self._correct: Callable[[Frame], Frame] | None = None
 
     def fit(self, model: Model) -> Model:
-        """The model with its measured fields. Call it first: the crops get its correction."""
+        """The model with its measured fields. From now on, the crops get its correction."""
         model = interface.fitted(model, sampling.centres(self._source, self._index))
         self._correct = partial(interface.corrected, model)
+        self.forget()
         return model
 
     @cached_property
@@ -55,40 +57,28 @@ class Channel:
             return Estimate(Noise("gaussian", 0))
         if kind == "auto" == method and input_warnings.is_drawn(self.crops.frames[0]):
             return Estimate(Noise("gaussian", 0))
-        found = estimate(self.crops.frames, kind, method, self.settings.workers)
+        if method != "auto":
+            return Estimate(Noise("gaussian", classic.METHODS[method](self.crops.frames)))
+        found = defects.estimate(self.crops.frames, kind, self.settings.workers)
         return found._replace(noise=permuted(found.noise, np.argsort(self.crops.order).tolist()))
 
-    def _in_time(self, model: Model, noise: Noise, kind: str) -> Noise:
-        """The noise of a movie, where ``noise`` is what its single frames show."""
-        if not noise.sigma:
-            return noise
+    def _in_time(self, single: Noise, kind: str) -> Noise:
+        """The noise of a movie, where ``single`` is what its frames show one by one."""
+        if not single.sigma:
+            return single
         source, crops, progress = self._source, self.crops, self.settings.progress
-        own = permuted(noise, crops.order)
+        single = permuted(single, crops.order)
 
-        def prepared(frames: Iterable[Frame]) -> list[Frame]:
-            return [cleaned(frame, model, own) for frame in frames]
+        def repaired(frames: Iterable[Frame]) -> list[Frame]:
+            # A noise map would shrink the loud pixels, whose noise is to be measured here.
+            return [defects.repaired(replace(frame, sigmas=None), single) for frame in frames]
 
-        run = [f for f in prepared(sampling.run(source, crops, progress)) if f.values().size]
-        moving = bands.measure(run, own.sigma) if run and kind != "gaussian" else ()
+        def pairs(lag: int) -> Iterator[list[Frame]]:
+            return map(repaired, sampling.pairs(source, crops, lag, progress))
 
-        def at_lag(lag: int) -> Noise:
-            drawn = map(prepared, sampling.pairs(source, crops, lag, progress))
-            return between_frames(drawn, kind, own)
-
-        found = at_lag(1)
-        if run and found.sigma**2 < _SHARED * own.sigma**2:
-            run = bands.remove(run, moving)
-            if lags := in_time.correlation(run, own.sigma):
-                apart = at_lag(len(lags) + 1)
-                # What changes slowly and is no noise in a single frame either, is the specimen.
-                if (
-                    _SHARED * apart.sigma**2 < own.sigma**2
-                    and found.sigma**2 < _SHARED * apart.sigma**2
-                ):
-                    found = replace(apart, time_correlation=lags)
-            if kind != "gaussian":
-                found = replace(found, pattern=in_time.fixed_pattern(run, found))
-        return permuted(replace(found, bands=moving), np.argsort(crops.order).tolist())
+        run = [f for f in repaired(sampling.run(source, crops, progress)) if not f.is_empty]
+        found = defects.estimate_in_time(Movie(run, pairs, kind, single))
+        return permuted(found, np.argsort(crops.order).tolist())
 
     def remarks(self) -> Iterator[str]:
         """Reasons to think that its values are not intensities with noise on them."""
@@ -104,18 +94,18 @@ class Channel:
         self, model: Model, asked: str | float | Noise, is_movie: bool = False
     ) -> Noise | None:
         """The noise to allow for. With a given weight, the data stays as it is unless asked."""
-        if self._source.noise_map is not None:
-            found = self.estimate(asked).noise if isinstance(asked, str) else asked
-            return self.by_map(found if isinstance(found, Noise) else None)
-        is_given = bool(given_weights(model))
-        if asked == "auto" and not (missing_weights(model) or traits(model).needs_noise):
+        is_given, has_map = bool(given_weights(model)), self._source.noise_map is not None
+        is_needed = has_map or missing_weights(model) or traits(model).needs_noise
+        if asked == "auto" and not is_needed:
             return None
         if isinstance(asked, str):
-            kind = "gaussian" if is_given and asked == "auto" else asked
+            kind = "gaussian" if is_given and asked == "auto" and not has_map else asked
             noise = self.estimate(kind).noise
-            noise = self._in_time(model, noise, kind) if is_movie else noise
+            noise = self._in_time(noise, kind) if is_movie else noise
         else:
             noise = asked if isinstance(asked, Noise) else Noise("gaussian", asked)
+        if has_map:
+            return self.by_map(noise)
         if is_given and not (noise.gain or noise.law or noise.kind in ("rician", "speckle")):
             return as_it_is(noise)
         return noise
@@ -129,8 +119,9 @@ class Channel:
         stand_in = interface.stand_in(model)
         frames = sampling.thin(self.crops.frames, _SEARCH_PIXELS[traits(stand_in).is_costly])
         noise = permuted(noise, self.crops.order) if frames else replace(noise, sigma=0, gain=0)
-        frames = [f for f in (cleaned(frame, model, noise) for frame in frames) if f.values().size]
-        frames = [evened(frame, model, noise) for frame in frames]
+        if traits(model).is_gaussian:
+            frames = [defects.repaired(frame, noise) for frame in frames]
+        frames = [evened(frame, model, noise) for frame in frames if not frame.is_empty]
         return Selection(model, rule, frames, noise, self.settings)
 
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from math import prod
+from numbers import Real
 from typing import Any
 
 from .. import _checks
 from .._kernels.threads import parallel_map
 from .._models import MODELS, Hybrid, Model, interface
 from .._models.interface import given_weights, missing_weights, traits
-from .._noise.description import Noise, permuted
-from .._noise.given_map import without_law
+from .._noise.description import Noise, permuted, without_law
 from .._selection.choose import RULES, check_rule
 from .._settings import DEFAULT_TOL, Settings
 from .._version import __version__
@@ -119,10 +119,12 @@ class Request:
             asked["recipe"] = True
         else:
             asked |= dict.fromkeys(given_weights(as_model(self.model)), True)
-        if not isinstance(self.noise, str):
+        is_overruled = isinstance(self.noise, Real) and maps.get("noise_map") is not None
+        if isinstance(self.noise, str):
+            if self.noise != "auto":
+                asked["noise kind"] = self.noise
+        elif not is_overruled:
             asked["noise"] = True
-        elif self.noise != "auto":
-            asked["noise kind"] = self.noise
         if self.select != "auto":
             asked["select"] = self.select
         if self.strength != 1:

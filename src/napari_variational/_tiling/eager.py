@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from math import prod
 
-from .._across.time_windows import Window
+from .._filters.across.time_windows import Window
 from .._models.interface import traits
 from .._pipeline.layout import SPATIAL, Source
 from .._pipeline.recipe import Recipe

@@ -15,8 +15,8 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
-from .._across.time_windows import OVERLAP
 from .._files.stores import checked_array
+from .._filters.across.time_windows import OVERLAP
 from .._models.interface import obstacle_to_tiling
 from .._pipeline.layout import PER_PIXEL, Array, Source
 from .._pipeline.recipe import Recipe

@@ -15,16 +15,16 @@ from typing import Any
 
 import numpy as np
 
-from .._across.time_windows import Window, windows
+from .._filters.across.time_windows import Window, windows
 from .._kernels.threads import parallel_map
 from .._pipeline.across import Solved, joined_axes, solve_across
 from .._pipeline.layout import SPATIAL, Layout, Source, nothing_valid
 from .._pipeline.recipe import Recipe
 from .._pipeline.result import Collector, residual_of
-from .._pipeline.solving import solve_frame
+from .._pipeline.solving import FrameSolver
 from .._settings import Settings
 from .crossfade import Fader, Piece
-from .tiles import Box, Tiling, plan_tiles
+from .tiles import Box, Tiling, plan_tiles, with_overlap
 
 KINDS = ("image", "residual")
 
@@ -56,6 +56,15 @@ def _along(length: int, core: int | None, overlap: int) -> Sequence[Window]:
         )
         for at in range(0, length, core)
     ]
+
+
+def _solve_alone(part: Source, solver: FrameSolver, tile: Box) -> Solved:
+    """The one frame of ``part``: repaired as it was read, and solved within ``tile``."""
+    index = next(part.layout.indices(0))
+    frame = part.frame(index)
+    if frame is None:
+        return Solved(index, None, None)
+    return Solved(index, frame.crop(tile), solver.solve(solver.repair(frame).cut_out(tile)))
 
 
 @dataclass(frozen=True)
@@ -96,7 +105,7 @@ class TiledRun:
 
     def windows(self) -> list[Sequence[Window]]:
         """Along each axis. Every choice of one from each is a task."""
-        overlaps = dict(zip(self.layout.spatial, self.tiling.overlap, strict=True))
+        overlaps = dict(zip(self.layout.spatial, self.tiling.margins, strict=True))
         return [
             _along(length, None if axis in self.joined else core, overlaps.get(axis, 0))
             for axis, (length, core) in enumerate(zip(self.layout.shape, self.cores, strict=True))
@@ -119,14 +128,13 @@ class TiledRun:
         layout, array = part.layout, part.array
         given = [slice(w.given.start - w.read.start, w.given.stop - w.read.start) for w in task]
         first = task[layout.axes.index("C")].read.start if "C" in layout.axes else 0
+        given_in_space = tuple(given[axis] for axis in layout.spatial)
+        tile, core = with_overlap(given_in_space, self.tiling.overlap, layout.frame_shape, 1)
         if self.joined:
-            solved = solve_across(part, self.recipe, first, given, settings)
+            solved = solve_across(part, self.recipe, first, given, tile, settings)
         else:
-            index = next(layout.indices(0))
-            frame = part.frame(index)
-            solution = solve_frame(frame, self.recipe, first, settings) if frame else None
-            solved = [Solved(index, frame, solution)]
-        core, pieces = tuple(given[axis] for axis in layout.spatial), []
+            solved = [_solve_alone(part, FrameSolver.of(self.recipe, first, settings), tile)]
+        pieces = []
         for index, frame, solution in solved:
             box = [
                 slice(i, i + 1) if isinstance(i, int) else whole

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import ceil, prod
 
@@ -12,12 +12,14 @@ import numpy as np
 import psutil
 
 from .. import _checks
-from .._across import filter as across
-from .._across.time_windows import windows
+from .._defects.order import defects_in
+from .._filters.across import filter as across
+from .._filters.across.time_windows import windows
 from .._models import interface
 from .._models.interface import given_weights, obstacle_to_tiling, tile_needs
 from .._noise.classic import by_wavelet
-from .._noise.features import STEP
+from .._noise.learned.features import STEP
+from .._noise.planes import plane_axes
 from .._pipeline.across import BYTES_PER_VALUE, joined_axes
 from .._pipeline.channel import channels
 from .._pipeline.layout import Layout, Source
@@ -27,6 +29,7 @@ from .._sizes import format_bytes, parse_bytes
 
 Box = tuple[slice, ...]
 
+_COPIES_TO_REPAIR = 3  # Of what is read, in floats, while a defect that spans planes is removed.
 _ALWAYS_FITS = 1 << 26  # Bytes. Asking the system would take longer than it is worth.
 
 
@@ -46,7 +49,7 @@ def memory_budget(memory: int | str | None, needed: int = 1 << 62) -> int:
 def bytes_per_pixel(recipe: Recipe, layout: Layout, dtype: np.dtype) -> int:
     """The peak working memory for one spatial position, the input's own copy included."""
     solving = max(tile_needs(model, layout.ndim).bytes_per_pixel for model in recipe.models)
-    solving += 12 * any(n and (n.gain or n.impulse_density) for n in recipe.noises)
+    solving += 12 * any(n and (n.gain or defects_in(n)) for n in recipe.noises)
     solving += 100 * (recipe.solver == "split-bregman")
     solving *= 2 if recipe.tol < 5e-4 else 1
     return (int(1.1 * solving) + dtype.itemsize + 4 * (dtype.itemsize > 4)) * layout.samples
@@ -63,7 +66,10 @@ def bytes_for(source: Source, recipe: Recipe) -> int:
     alone = bytes_per_pixel(recipe, layout, dtype) + mapped
     if (frames := _frames_at_once(layout, recipe)) == 1:
         return alone
-    return alone + frames * ((BYTES_PER_VALUE + 3 * dtype.itemsize) * layout.samples + mapped)
+    each = BYTES_PER_VALUE + 3 * dtype.itemsize
+    if any(map(defects_in, recipe.noises)):
+        each += max(dtype.itemsize, 4) + 1  # The repaired frame and its mask.
+    return alone + frames * (each * layout.samples + mapped)
 
 
 def _frames_at_once(layout: Layout, recipe: Recipe) -> int:
@@ -129,6 +135,19 @@ class Tiling:
     overlap: tuple[int, ...]
     at_once: int = 1
     """How many whole frames there is memory for."""
+    read_whole: tuple[int, ...] = ()
+    """The axes along which a tile reads the whole frame, to remove its defects."""
+
+    @property
+    def margins(self) -> list[int]:
+        """How far beyond its core a tile reads."""
+        pairs = enumerate(zip(self.shape, self.overlap, strict=True))
+        return [size if axis in self.read_whole else extra for axis, (size, extra) in pairs]
+
+    @property
+    def largest_read(self) -> int:
+        """The most pixels that a tile reads."""
+        return replace(self, overlap=tuple(self.margins)).largest
 
     def _spans(self) -> list[list[int]]:
         return [
@@ -181,8 +200,13 @@ def plan_tiles(
     step = max(alignment, multiple)
     needed = reach(layout, recipe, noise_levels(source, recipe, settings), source.largest_weight)
     overlap = tuple(ceil(extra / alignment) * alignment for extra in needed)
+    planes = _spanned_axes(recipe, layout)
+    cost_to_repair = (
+        _COPIES_TO_REPAIR * max(source.array.dtype.itemsize, 4) * layout.samples * frames
+    )
 
     if chunks is not None:
+        chunks = [shape[axis] if axis in planes else size for axis, size in enumerate(chunks)]
         wanted = (
             ceil(5 * extra / chunk) * chunk for extra, chunk in zip(overlap, chunks, strict=True)
         )
@@ -202,4 +226,14 @@ def plan_tiles(
             f"{numbers}. At this weight tiles must overlap by {max(overlap)} pixels, which takes "
             f"{least} of memory or more. Allow that much, or smooth less."
         )
-    return min(fitting, key=lambda tiling: (tiling.work, -tiling.core[-1]))
+    # Where not even one plane fits, each tile has to go by its own part of the lines.
+    spanning = (replace(tiling, read_whole=planes) for tiling in fitting if planes)
+    exact = [tiling for tiling in spanning if cost_to_repair * tiling.largest_read <= budget]
+    return min(exact or fitting, key=lambda tiling: (tiling.work, -tiling.core[-1]))
+
+
+def _spanned_axes(recipe: Recipe, layout: Layout) -> tuple[int, ...]:
+    """Those of the planes, if a defect in the recipe is removed from whole planes."""
+    defects = (defect for noise in recipe.noises for defect in defects_in(noise))
+    is_spanned = any(defect.spans_planes for defect in defects)
+    return tuple(plane_axes(layout.frame_shape, layout.spacing)) if is_spanned else ()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._across.time_windows import windows_for
+from .._filters.across.time_windows import windows_for
 from .._pipeline.across import joined_axes
 from .._pipeline.layout import Source
 from .._pipeline.recipe import Recipe

@@ -14,9 +14,9 @@ from qtpy.QtCore import QPoint, QRect
 from qtpy.QtWidgets import QAbstractItemView, QMainWindow
 
 from ... import metrics
+from ..._assess.expected_error import estimated_error
 from ..._models import MODELS
 from ..._models.interface import given_weights, traits
-from ..._pipeline.expected_error import estimated_error
 from ..._pipeline.progress import Progress, settings_for
 from ..._pipeline.recipe import Recipe
 from ..._pipeline.request import Request

@@ -9,10 +9,10 @@ import napari.viewer
 import numpy as np
 from magicgui.widgets import PushButton, Table
 
+from ..._noise.component import Estimate
 from ..._noise.description import UNEVEN, law_of
-from ..._noise.estimate import METHODS, Estimate
 from ..._noise_map import noise_map
-from ..._pipeline.channel import with_data
+from ..._pipeline.channel import METHODS, with_data
 from ..._pipeline.progress import Progress, settings_for
 from ..._tiling import notices
 from ..layer_tools import stack

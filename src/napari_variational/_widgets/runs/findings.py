@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 
+from ..._assess.assessment import assess
 from ..._models import Hybrid
 from ..._models.interface import given_weights
-from ..._pipeline.assessment import assess
 from ..._pipeline.recipe import Recipe
 from ..._pipeline.remedies import Sentence
 from ..._pipeline.request import Request, as_model

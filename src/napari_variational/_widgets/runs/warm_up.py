@@ -6,7 +6,7 @@ from importlib import import_module
 import numpy as np
 
 from ..._api import denoise
-from ..._pipeline.assessment import assess
+from ..._assess.assessment import assess
 from ..._pipeline.progress import Progress
 from ..qt.background import Task
 

@@ -1,0 +1,1 @@
+"""What looks wrong with a result, judged without a clean image."""

@@ -1,0 +1,169 @@
+"""The whole filter for one window of frames.
+
+Local PCA at several scales makes a pilot, which steers a second round as a Wiener filter. Large
+blocks over many frames suit still and drifting structure, and small ones over few frames suit
+things that move by themselves. Each block counts by how little noise it leaves.
+
+The two rounds follow V-BM4D (Maggioni et al. 2012), and the components MP-PCA (Veraart et al.
+2016).
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels.blur import blurred
+from ..._kernels.threads import parallel_map
+from ..._settings import Settings
+from .aggregation import Scale, Sweep, Votes
+from .block_matching import guide_from
+from .frame_correlation import unrelatedness
+from .jitter import FEWEST_FRAMES, jitter
+from .local_pca import LocalPCA
+from .noise_level import level
+from .stack import Stack
+from .transients import (
+    Bodies,
+    flicker,
+    lost_amplitude,
+    lost_height,
+    lost_spikes,
+    lost_spots,
+    spike_scores,
+    standing_out,
+)
+
+_TRACE = np.float32(0.01)  # A vote this small counts half. That of a block is about 1 or more.
+_REFIT_REACH = 2.0  # Pixels. About the neighbourhood that a refit draws on.
+
+
+class Scales(NamedTuple):
+    """Each round has a scale that stays in place, so that every pixel is in some block."""
+
+    pilot: tuple[Scale, ...]
+    final: tuple[Scale, ...]
+    """The largest comes first."""
+    level: Scale
+    blur: float
+    """Noisy blocks are matched under a Gaussian this wide, which averages 10 to 20 pixels."""
+    reach: int
+    """Beyond this many pixels, data moves a result by about a hundredth of the noise."""
+
+
+_SCALES = {
+    1: Scales(
+        (Scale(64, step=6), Scale(32, 16, 4), Scale(16, 16)),
+        (Scale(64, step=6), Scale(32, 16, 4), Scale(16), Scale(16, 8, 3)),
+        Scale(64, 16, 4),
+        2.5,
+        128,
+    ),
+    2: Scales(
+        (Scale(32, step=6), Scale(16, 16, 4), Scale(8, 16)),
+        (Scale(32, step=6), Scale(16, 16, 4), Scale(8), Scale(8, 8, 3)),
+        Scale(16, 16, 4),
+        1.2,
+        48,
+    ),
+    3: Scales(
+        (Scale(8, step=2), Scale(4)), (Scale(8, step=2), Scale(4)), Scale(8, 16, 2), 0.75, 16
+    ),
+}
+# Between channels nothing moves, and a dye's spectrum is the same far and wide.
+_CHANNEL_SCALES = _SCALES | {
+    2: _SCALES[2]._replace(
+        pilot=(Scale(64), Scale(32), Scale(16)), final=(Scale(64), Scale(32), Scale(16), Scale(8))
+    )
+}
+
+
+def reach(ndim: int) -> int:
+    return _SCALES[ndim].reach
+
+
+def alignment(ndim: int) -> int:
+    """A part of a frame has the same blocks as the whole if it starts at a multiple of this."""
+    return max(scales[ndim].final[0].side for scales in (_SCALES, _CHANNEL_SCALES)) // 2
+
+
+def remeasure(stack: Stack, settings: Settings) -> np.ndarray:
+    """Correct the stack's variance by what its frames show, and give the factor due to jitter."""
+    scales, variance = _SCALES[stack.ndim], stack.variance
+    guide = guide_from(stack, stack.data, scales.blur)
+    variance *= level(Sweep(stack, scales.level, guide), settings)
+    if stack.data.shape[1] < FEWEST_FRAMES:
+        return np.ones_like(variance[:, :1])
+    factor = jitter(Sweep(stack, scales.final[0], guide), settings)
+    variance *= factor
+    return factor
+
+
+class Denoised(NamedTuple):
+    image: np.ndarray
+    unhelped: np.ndarray
+    """From 0 to 1, how far each pixel should give way to its frame's result by itself."""
+
+
+def denoise(stack: Stack, settings: Settings, jitters: np.ndarray | None = None) -> Denoised:
+    """``jitters`` is what `remeasure` gave."""
+    scales = (_SCALES if stack.data.shape[1] > 1 else _CHANNEL_SCALES)[stack.ndim]
+    pilot = _pilot(stack, scales, settings.part(0, 0.33))
+    pilot -= _each_frame(flicker, stack, pilot, settings.part(0.33, 0.35))
+    # Spots that the pilot lost go round the second filter, which would spread them in time.
+    spots = _each_frame(lost_spots, stack, pilot, settings.part(0.35, 0.4))
+    pilot += spots
+    rest = replace(stack, data=np.subtract(stack.data, spots, out=spots))
+    guide, votes = guide_from(stack, pilot, 0), Votes.like(pilot)
+    for i, scale in enumerate(scales.final):
+        part = settings.part(0.4, 0.9).part(i / len(scales.final), (i + 1) / len(scales.final))
+        sweep = Sweep(rest, scale, guide)
+        sweep.add(LocalPCA(sweep, pilot).noise_in, votes, part)
+    image = np.subtract(stack.data, votes.mean(), out=votes.sums)
+    del spots, rest, sweep, votes
+    # Where every frame departs from its neighbours, a departure is no event to be refitted.
+    steadiness = (
+        1.0 if jitters is None else blurred(jitters, [0, 0, *stack.widths(_REFIT_REACH)]) ** -2
+    )
+    image += steadiness * _each_frame(lost_amplitude, stack, image, settings.part(0.9, 0.92))
+    if image.shape[1] > 2:
+        median = np.median(image, axis=1)
+        heights = partial(lost_height, rest=median)
+        image += steadiness * _each_frame(heights, stack, image, settings.part(0.92, 0.935))
+        bodies, part = Bodies.of(stack, image, median), settings.part(0.935, 0.95)
+        scores = _each_frame(partial(spike_scores, bodies=bodies), stack, image, part.part(0, 0.5))
+        spikes = partial(lost_spikes, bodies=bodies, scores=standing_out(scores))
+        image += _each_frame(spikes, stack, image, part.part(0.5, 1))
+        del scores, spikes
+    largest = Sweep(stack, scales.final[0], guide)
+    return Denoised(image, unrelatedness(largest, pilot, settings.part(0.95, 1)))
+
+
+def _pilot(stack: Stack, scales: Scales, settings: Settings) -> np.ndarray:
+    """The plain mean of the scales, as small blocks without a pilot overrate themselves."""
+    guide, total = guide_from(stack, stack.data, scales.blur), Votes.like(stack.data)
+    for i, scale in enumerate(scales.pilot):
+        part = settings.part(i / len(scales.pilot), (i + 1) / len(scales.pilot))
+        sweep, votes = Sweep(stack, scale, guide), Votes.like(stack.data)
+        sweep.add(LocalPCA(sweep, None).noise_in, votes, part)
+        noise, presence = votes.mean(), votes.weights
+        presence /= presence + _TRACE  # 1, unless moving blocks have all but left the pixel.
+        total.sums += np.multiply(noise, presence, out=noise)
+        total.weights += presence
+        del votes, noise, presence
+    return np.subtract(stack.data, total.mean(), out=total.sums)
+
+
+def _each_frame(
+    function: Callable[..., np.ndarray], stack: Stack, estimate: np.ndarray, settings: Settings
+) -> np.ndarray:
+    result, frames = np.empty_like(estimate), stack.frames()
+
+    def run(i: int) -> None:
+        settings.progress(i / len(frames))
+        result[frames[i]] = function(stack, estimate, *frames[i])
+
+    parallel_map(run, range(len(frames)), settings.workers)
+    return result

@@ -1,0 +1,63 @@
+"""The frames that help each other, in the form that the filters work on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from math import ceil
+
+import numpy as np
+
+from ..._frame import dimensions
+from ..._kernels.blur import blurred
+
+Spectrum = Callable[[int, tuple[int, ...]], np.ndarray]
+"""For a channel and a block's shape, the variance of each cosine coefficient of unit noise."""
+
+_MARGIN = 1.25  # Standard deviations of zeros. Mirrored, they fill all that the kernel reaches.
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Arrays are contiguous float32: channels, time points, then the spatial axes."""
+
+    data: np.ndarray
+    """Scaled so that the noise is about 1."""
+    variance: np.ndarray
+    """That of each pixel's noise, which is independent between frames. Positive."""
+    spacing: tuple[float, ...]
+    spectrum: Spectrum
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.data.shape[2:]
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes along which pixels have neighbours."""
+        return dimensions(self.shape)
+
+    def frames(self) -> list[tuple[int, ...]]:
+        """The channel and the time point of each frame."""
+        return list(np.ndindex(self.data.shape[:2]))
+
+    def widths(self, pixels: float) -> list[float]:
+        """That many pixels of the finest axis, along each spatial axis."""
+        return [pixels / step * (n > 1) for n, step in zip(self.shape, self.spacing, strict=True)]
+
+    def blurred(self, frame: np.ndarray, width: float) -> np.ndarray:
+        """Under a Gaussian, with zeros beyond the edge: a mirror would count some noise twice."""
+        widths = self.widths(width)
+        margins = [ceil(_MARGIN * sigma) for sigma in widths]
+        wide = blurred(np.pad(frame, [(margin, margin) for margin in margins]), widths)
+        return wide[tuple(slice(at, at + n) for at, n in zip(margins, frame.shape, strict=True))]
+
+    def noise_left(self, channel: int, width: float, white: bool = False) -> float:
+        """The share of the noise's variance that `blurred` leaves."""
+        size = tuple(min(n, 32) for n in self.shape)
+        # Midway between the cosines' frequencies, so that a sum over them is a fair integral.
+        responses = (
+            np.exp(-((np.pi * sigma * (np.arange(n) + 0.5) / n) ** 2))
+            for n, sigma in zip(size, self.widths(width), strict=True)
+        )
+        spectrum = 1.0 if white else self.spectrum(channel, size)
+        return float(np.mean(reduce(np.multiply.outer, responses) * spectrum))

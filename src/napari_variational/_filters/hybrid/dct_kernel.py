@@ -1,0 +1,237 @@
+"""Separable transforms of `BATCH` blocks at once, whose sides are powers of two.
+
+Even and odd cosines are taken apart, as by Chen, Smith and Fralick (1977).
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ..._kernels.jit import subroutine
+from ..._kernels.simd import WIDTH, Lanes, total
+from ..._wavelets.cosines import cosines
+
+BATCH = 2 * WIDTH
+BAND = 12
+FORWARD, INVERSE, MEANS = np.arange(3)
+"""The rows of the matrices that `transform` takes."""
+LONGEST = 128
+_UNROLLED = (4, 8, 16)  # Sizes whose lines are transformed in registers.
+# The pixels of a line that spans more numbers than this evict each other, so it is copied first.
+_CACHE_WAY = 8192
+_TOGETHER = 4  # Output rows per pass: eight accumulators, which hides the latency of an FMA.
+
+_index = ir.IntType(64)
+
+
+class _Line:
+    """Emits the product of a square matrix and one line of a batch of blocks.
+
+    The last argument holds the matrix's place in its flat array, its size, and for the source and
+    then the target, the place of the line's first pixel and the distance between its pixels.
+    """
+
+    def __init__(self, context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> None:
+        self.build = build
+        self._matrix, self._source, self._target = (
+            context.make_array(kind)(context, build, value).data
+            for kind, value in zip(signature.args[:3], args[:3], strict=True)
+        )
+        self._corner, self.size, *self._lines = cgutils.unpack_tuple(build, args[3])
+        self.half = build.ashr(self.size, _index(1))
+
+    def _places(self, pixel: ir.Value, start: ir.Value, step: ir.Value) -> list[ir.Value]:
+        first = self.build.add(start, self.build.mul(pixel, step))
+        return [self.build.add(first, _index(lane)) for lane in range(0, BATCH, WIDTH)]
+
+    def load(self, pixel: ir.Value) -> list[Lanes]:
+        return [
+            Lanes.load(self.build, self._source, at) for at in self._places(pixel, *self._lines[:2])
+        ]
+
+    def store(self, pixel: ir.Value, values: list[Lanes]) -> None:
+        for at, value in zip(self._places(pixel, *self._lines[2:]), values, strict=True):
+            value.store(self._target, at)
+
+    def unrolled(self, function: Callable[[list[Lanes]], list[Lanes]]) -> ir.Block:
+        """Emit ``function`` for the small sizes, go on with the others, and give the last block."""
+        build = self.build
+        others, end = build.append_basic_block(), build.append_basic_block()
+        switch = build.switch(self.size, others)
+        for size in _UNROLLED:
+            switch.add_case(_index(size), block := build.append_basic_block())
+            build.position_at_end(block)
+            with cgutils.for_range_slice(build, *map(_index, (0, BATCH, WIDTH))) as (lane, _):
+                sources, targets = (
+                    [build.add(self._places(_index(i), *line)[0], lane) for i in range(size)]
+                    for line in (self._lines[:2], self._lines[2:])
+                )
+                results = function([Lanes.load(build, self._source, at) for at in sources])
+                for at, value in zip(targets, results, strict=True):
+                    value.store(self._target, at)
+            build.branch(end)
+        build.position_at_end(others)
+        return end
+
+    def leave(self, end: ir.Block) -> None:
+        self.build.branch(end)
+        self.build.position_at_end(end)
+
+    def mirrored(self, pixel: ir.Value) -> ir.Value:
+        return self.build.sub(self.build.sub(self.size, _index(1)), pixel)
+
+    def rows(self, first: ir.Value, count: int, end: ir.Value) -> list[ir.Value]:
+        """Those beyond the ``end`` wrap around, and so repeat an earlier one."""
+        last = self.build.sub(end, _index(1))
+        return [self.build.and_(self.build.add(first, _index(i)), last) for i in range(count)]
+
+    def zeros(self) -> list[ir.Value]:
+        zero = ir.Constant(ir.VectorType(ir.FloatType(), WIDTH), None)
+        return [cgutils.alloca_once_value(self.build, zero) for _ in range(0, BATCH, WIDTH)]
+
+    def add(
+        self, sums: list[ir.Value], row: ir.Value, column: ir.Value, terms: list[Lanes]
+    ) -> None:
+        build = self.build
+        entry = build.add(self._corner, build.add(build.mul(row, self.size), column))
+        weight = Lanes.repeat(build, build.load(build.gep(self._matrix, [entry])))
+        for term, so_far, slot in zip(terms, self.read(sums), sums, strict=True):
+            build.store((weight * term + so_far).value, slot)
+
+    def read(self, sums: list[ir.Value]) -> list[Lanes]:
+        return [Lanes(self.build, self.build.load(slot)) for slot in sums]
+
+
+def _butterfly(first: list[Lanes], second: list[Lanes]) -> list[list[Lanes]]:
+    return [list(map(operation, first, second)) for operation in (operator.add, operator.sub)]
+
+
+def _odd_cosines(size: int, scale: float) -> np.ndarray:
+    return scale * cosines(size)[1::2, : size // 2]
+
+
+def _fast_forward(pixels: list[Lanes], scale: float = 1.0) -> list[Lanes]:
+    """The even coefficients are the transform of the sums of mirrored pixels."""
+    if (size := len(pixels)) == 1:
+        return [pixels[0] * scale]
+    sums, differences = _butterfly(pixels[: size // 2], pixels[::-1])
+    odd = [total(map(operator.mul, differences, row)) for row in _odd_cosines(size, scale)]
+    return [v for pair in zip(_fast_forward(sums, scale / 2**0.5), odd, strict=True) for v in pair]
+
+
+def _fast_inverse(bands: list[Lanes], scale: float = 1.0) -> list[Lanes]:
+    if (size := len(bands)) == 1:
+        return [bands[0] * scale]
+    odd = [total(map(operator.mul, bands[1::2], row)) for row in _odd_cosines(size, scale).T]
+    first, second = _butterfly(_fast_inverse(bands[::2], scale / 2**0.5), odd)
+    return first + second[::-1]
+
+
+@intrinsic
+def _forward(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
+    """Cosines are even and odd in turn, so each needs only sums, or differences, of pixels."""
+
+    def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        line = _Line(context, build, signature, args)
+        end = line.unrolled(_fast_forward)
+        with cgutils.for_range_slice(build, _index(0), line.size, _index(_TOGETHER)) as (first, _):
+            rows = [(row, line.zeros()) for row in line.rows(first, _TOGETHER, line.size)]
+            with cgutils.for_range(build, line.half) as loop:
+                folded = _butterfly(line.load(loop.index), line.load(line.mirrored(loop.index)))
+                for i, (row, sums) in enumerate(rows):
+                    line.add(sums, row, loop.index, folded[i % 2])
+            for row, sums in rows:
+                line.store(row, line.read(sums))
+        line.leave(end)
+        return context.get_dummy_value()
+
+    return numba.void(matrix, source, target, where), emit
+
+
+@intrinsic
+def _inverse(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
+    """The even and the odd cosines add up to a pixel, and differ by its mirror image."""
+
+    def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        line, count = _Line(context, build, signature, args), _TOGETHER // 2
+        end = line.unrolled(_fast_inverse)
+        with cgutils.for_range_slice(build, _index(0), line.half, _index(count)) as (first, _):
+            rows = [
+                (row, [line.zeros(), line.zeros()]) for row in line.rows(first, count, line.half)
+            ]
+            with cgutils.for_range_slice(build, _index(0), line.size, _index(2)) as (even, _):
+                for parity in range(2):
+                    band = build.add(even, _index(parity))
+                    values = line.load(band)
+                    for row, sums in rows:
+                        line.add(sums[parity], row, band, values)
+            for row, sums in rows:
+                own, opposite = _butterfly(*map(line.read, sums))
+                line.store(row, own)
+                line.store(line.mirrored(row), opposite)
+        line.leave(end)
+        return context.get_dummy_value()
+
+    return numba.void(matrix, source, target, where), emit
+
+
+@intrinsic
+def _banded(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
+    """For a matrix that is zero beyond `BAND` entries from its diagonal."""
+
+    def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
+        line = _Line(context, build, signature, args)
+        with cgutils.for_range_slice(build, _index(0), line.size, _index(_TOGETHER)) as (first, _):
+            rows = [(row, line.zeros()) for row in line.rows(first, _TOGETHER, line.size)]
+            start, stop = (build.add(first, _index(n)) for n in (-BAND, BAND + _TOGETHER))
+            start = build.select(build.icmp_signed("<", start, _index(0)), _index(0), start)
+            stop = build.select(build.icmp_signed("<", stop, line.size), stop, line.size)
+            with cgutils.for_range_slice(build, start, stop, _index(1)) as (column, _):
+                values = line.load(column)
+                for row, sums in rows:
+                    line.add(sums, row, column, values)
+            for row, sums in rows:
+                line.store(row, line.read(sums))
+        return context.get_dummy_value()
+
+    return numba.void(matrix, source, target, where), emit
+
+
+@subroutine
+def transform(
+    matrices: np.ndarray,
+    which: int,
+    sizes: np.ndarray,
+    blocks: np.ndarray,
+    spare: np.ndarray,
+    line: np.ndarray,
+) -> None:
+    """Transform along each axis, back and forth between two buffers.
+
+    After an odd number of axes the result is in ``spare``. ``line`` has room for the `LONGEST`.
+    """
+    step, corner, matrix = blocks.size, 0, matrices[which]
+    for size in sizes:
+        span, step = step, step // size
+        for outer in range(0, blocks.size, span):
+            for start in range(outer, outer + step, BATCH):
+                source, where = blocks, (corner, size, start, step, start, step)
+                if step * size > _CACHE_WAY:
+                    for pixel in range(size):
+                        at, to = np.uint64(start + pixel * step), np.uint64(pixel * BATCH)
+                        for i in range(np.uint64(BATCH)):
+                            line[to + i] = blocks[at + i]
+                    source, where = line, (corner, size, 0, BATCH, start, step)
+                if which == FORWARD:
+                    _forward(matrix, source, spare, where)
+                elif which == INVERSE:
+                    _inverse(matrix, source, spare, where)
+                else:
+                    _banded(matrix, source, spare, where)
+        blocks, spare, corner = spare, blocks, corner + size * size
