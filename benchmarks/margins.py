@@ -7,9 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 import napari_variational as nv
+from simulations.acquisitions import KINDS, acquire
+from simulations.detectors import complex_noise
+from simulations.rivals import margin
+from simulations.specimens import centre_distance, smooth_field
 
 from . import peers
-from .acquisitions import KINDS, acquire, centre_distance, complex_noise, margin, smooth_field
 from .common import load, race, span, table
 
 SEEDS = range(5)

@@ -14,8 +14,8 @@ from skimage import data
 import napari_variational as nv
 from napari_variational._filters.hybrid import tuning
 from napari_variational._pipeline.layout import Source
+from simulations.acquisitions import KINDS, Acquisition, acquire
 
-from .acquisitions import KINDS, Acquisition, acquire
 from .common import noisy, table
 
 STEPS = (1.25, 1.1)

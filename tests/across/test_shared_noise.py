@@ -6,7 +6,7 @@ from scenes import photons, rms
 from scipy import ndimage, signal
 
 import napari_variational as nv
-from benchmarks.acquisitions import cells
+from simulations.specimens import cells
 
 TIME = {"axes": "TYX", "across": "T"}
 

@@ -20,9 +20,9 @@ from pydicom import uid
 from scipy.spatial.transform import Rotation
 
 import napari_variational as nv
-from benchmarks.acquisitions import acquire
 from napari_variational._files.opening import open_path
 from napari_variational._files.saving import save
+from simulations.acquisitions import acquire
 
 ROW, COLUMN, NORMAL = Rotation.from_euler("xyz", [20, -35, 50], degrees=True).as_matrix().T
 CORNER = np.array([-30.0, 12, 7])

@@ -3,8 +3,8 @@
 from scenes import noisy, photograph
 
 from benchmarks import tuning as search
-from benchmarks.acquisitions import Acquisition
 from napari_variational._filters.hybrid import tuning
+from simulations.acquisitions import Acquisition
 
 
 def test_it_moves_a_bad_constant_the_right_way(monkeypatch):

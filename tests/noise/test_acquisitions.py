@@ -6,7 +6,9 @@ from scenes import GAUSSIAN_NAMES, rms
 from scipy import ndimage
 
 import napari_variational as nv
-from benchmarks.acquisitions import KINDS, acquire, centre_distance, margin
+from simulations.acquisitions import KINDS, acquire
+from simulations.rivals import margin
+from simulations.specimens import centre_distance
 
 pytestmark = pytest.mark.filterwarnings("error::napari_variational.InputWarning")
 # A blur is nearly the ideal filter for these two, whose specimen is smooth or hidden.

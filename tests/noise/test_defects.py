@@ -7,7 +7,9 @@ from scipy import ndimage
 from skimage import draw
 
 import napari_variational as nv
-from benchmarks.acquisitions import Acquisition, cells, margin
+from simulations.acquisitions import Acquisition
+from simulations.rivals import margin
+from simulations.specimens import cells
 
 
 def blotches(rng):

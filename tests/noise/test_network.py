@@ -9,8 +9,8 @@ from scenes import photograph, photons, rms
 from scipy import fft
 
 import napari_variational as nv
-from benchmarks.acquisitions import acquire
 from napari_variational._noise.learned import features, variances
+from simulations.acquisitions import acquire
 
 PLANES = np.float32(photons(photograph(96)[:80] / 10) / 25)[None]
 

@@ -6,7 +6,7 @@ from scenes import noisy, photograph, photons, rms, scene, sprinkled
 from scipy import fft
 
 import napari_variational as nv
-from benchmarks.acquisitions import anatomy, cells, centre_distance
+from simulations.specimens import anatomy, cells, centre_distance
 from training.examples import acquire
 
 

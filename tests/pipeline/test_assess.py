@@ -6,8 +6,8 @@ import tifffile
 from scenes import noisy, photograph, scene
 
 import napari_variational as nv
-from benchmarks.acquisitions import acquire
 from napari_variational._cli.main import main
+from simulations.acquisitions import acquire
 
 IMAGE = noisy(photograph()).astype(np.float32)
 

@@ -6,8 +6,9 @@ import pytest
 from scenes import NAMES, rms
 
 import napari_variational as nv
-from benchmarks.acquisitions import anatomy, complex_noise
 from napari_variational._files.opening import open_path
+from simulations.detectors import complex_noise
+from simulations.specimens import anatomy
 
 RNG = np.random.default_rng(0)
 SIZE = 100 * anatomy(RNG, 128)

@@ -6,8 +6,9 @@ from scenes import rms
 from scipy import ndimage
 
 import napari_variational as nv
-from benchmarks import measurements as experiments
-from benchmarks.acquisitions import anatomy, complex_noise
+from simulations import experiments
+from simulations.detectors import complex_noise
+from simulations.specimens import anatomy
 
 
 @pytest.fixture

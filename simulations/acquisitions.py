@@ -1,4 +1,4 @@
-"""Simulated images of each kind of noise and processing, with their truth. The tests use them too.
+"""Simulated images of each kind of noise and processing, with their truth.
 
 A kind is a function of a random generator, from which it draws the specimen and the noise.
 """
@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
-from scipy import ndimage, special
+from scipy import ndimage
 from skimage import data, restoration, transform
 
-import napari_variational as nv
+from .detectors import complex_noise, exposed
+from .specimens import SIDE, anatomy, cells, centre_distance, smooth_field
 
-SIDE = 256
 KINDS = {}
 
 
@@ -36,24 +36,6 @@ def acquire(name, seed=0):
     return KINDS[name](np.random.default_rng([seed, *name.encode()]))
 
 
-def smooth_field(rng, shape, width):
-    field = ndimage.gaussian_filter(rng.normal(size=shape), width)
-    return field / field.std()
-
-
-def cells(rng, shape=(SIDE, SIDE)):
-    """Mottled bodies, fibres and puncta, seen through a lens. From 0 to about 1."""
-    bodies = (smooth_field(rng, shape, 9) > 0.4) * (0.5 + 0.1 * smooth_field(rng, shape, 3))
-    fibres = np.exp(-np.square(smooth_field(rng, shape, 12) / 0.06))
-    puncta = (rng.random(shape) < 4e-4) * 3.0 ** len(shape)
-    return ndimage.gaussian_filter(bodies.clip(0) + 0.6 * fibres + puncta, 1.3)
-
-
-def exposed(rng, photons, read=1.5):
-    """Shot and read noise in electrons, beside the clean image."""
-    return rng.poisson(photons) + read * rng.normal(size=photons.shape), photons
-
-
 def after(step, pair, **options):
     """The same processing, applied to the noisy image and to the clean one."""
     return Acquisition(step(pair[0]).astype(np.float32), step(pair[1]), options)
@@ -61,11 +43,6 @@ def after(step, pair, **options):
 
 def plain(rng, shape=(SIDE, SIDE)):
     return exposed(rng, 4 + 30 * cells(rng, shape))
-
-
-def centre_distance(shape):
-    """From the middle, in halves of the side."""
-    return np.sqrt(sum(np.ix_(*(np.linspace(-1, 1, n) ** 2 for n in shape))))
 
 
 @kind
@@ -236,18 +213,6 @@ def spectrum(rng):
     return after(np.asarray, exposed(rng, photons, read=0))
 
 
-def anatomy(rng, side=192):
-    """Tissues of several intensities up to 1 inside a disc, and 0 outside."""
-    tissue = np.digitize(smooth_field(rng, (side, side), 6), [-0.8, 0.3])
-    texture = 1 + 0.04 * smooth_field(rng, (side, side), 3)
-    inside = centre_distance((side, side)) < 0.8
-    return ndimage.gaussian_filter(inside * texture * np.array([0.3, 0.65, 0.95])[tissue], 0.8)
-
-
-def complex_noise(rng, shape):
-    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
-
-
 @kind
 def mri(rng):
     clean = 1000 * anatomy(rng)
@@ -329,32 +294,3 @@ def colour_camera(rng):
 def sensor_lines(rng):
     noisy, clean = exposed(rng, 1 + 12 * cells(rng))
     return Acquisition(noisy + rng.normal(0, 0.8, (SIDE, 1)) + rng.normal(0, 0.6, SIDE), clean)
-
-
-def simple_filters(case):
-    """Gaussian blurs, a median and total variation, each at many sizes."""
-    image = case.noisy.astype(np.float32)
-    axes = nv.choose_recipe(image, nv.TV(1), axes=case.options.get("axes")).axes
-    spatial = np.array([axis in "ZYX" for axis in axes])
-    median = ndimage.median_filter(image, [3 if axis in "YX" else 1 for axis in axes])
-    for width in 0.5 * 2 ** np.arange(0, 3.5, 0.5):
-        yield ndimage.gaussian_filter(image, width * spatial)
-        yield ndimage.gaussian_filter(median, (width - 0.5) * spatial)
-    for weight in np.std(image - case.clean) * np.geomspace(0.25, 4, 9):
-        yield nv.denoise(image, nv.TV(weight), axes=axes, tol=0.03).image
-
-
-def without_rician_bias(means, sigma):
-    """The signal whose magnitude has that mean."""
-    signals = np.linspace(0, 200, 8000)
-    expected = np.sqrt(np.pi / 2) * special.hyp1f1(-0.5, 1, -(signals**2) / 2)
-    return sigma * np.interp(means / sigma, expected, signals)
-
-
-def margin(case, result):
-    """In dB over the best simple filter, which is picked with the clean image in hand."""
-    rivals = list(simple_filters(case))
-    if np.any(case.rician_sigma):
-        rivals += [without_rician_bias(rival, case.rician_sigma) for rival in rivals]
-    errors = [np.mean(np.square(image - case.clean)) for image in (result, *rivals)]
-    return 10 * np.log10(min(errors[1:]) / errors[0])
