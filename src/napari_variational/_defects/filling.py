@@ -10,7 +10,10 @@ from .._kernels.neighbours import relax_holes
 
 
 def fill(image: np.ndarray, holes: np.ndarray, spacing: tuple[float, ...]) -> None:
-    """Interpolate ``image`` in place by a spline under tension, within its sound pixels' range."""
+    """Fills the ``holes`` of a spatial array in place, within the range of its other pixels.
+
+    From the mean of each hole's valid neighbours, 10 or 40 sweeps reduce ``‖Δu‖² + ‖∇u‖²``.
+    """
     low, high = image.min(where=~holes, initial=np.inf), image.max(where=~holes, initial=-np.inf)
     image[holes] = low
     weight = ndimage.uniform_filter((~holes).astype(np.float32), 3, mode="mirror")[holes]

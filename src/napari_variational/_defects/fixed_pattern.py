@@ -19,7 +19,7 @@ FEWEST_FRAMES = 12
 """In fewer, a specimen does not travel far enough to leave a pattern behind."""
 _LEFT_BEHIND = 0.5  # The correlation of distant frames over that of near ones, if all has moved.
 _SURPLUS = 2.0  # Times the variance that changing noise leaves in a mean.
-_SHIFT = 3.0  # Pixels: the least that leaves a grain behind, and the blur under which it is found.
+_SHIFT = 3.0  # Pixels: the least shift that counts, and the σ of the blur before it is fitted.
 _EXPLAINED = 0.12  # The share of the change that this shift explains. Chance gives a fifth of it.
 
 
@@ -29,6 +29,11 @@ class FixedPattern(MovieDefect):
     attributes = ("pattern",)
 
     def find(self, movie: Movie, search: MovieSearch) -> Noise:
+        """Stores the mean frame's noise as `Noise.pattern`, if the specimen moves over it.
+
+        Its variance must be over twice the ``σ² (1 + 2 Σρ) / T`` that changing noise leaves in the
+        mean of T frames with the correlations ρ.
+        """
         found, run = search.rest(movie), movie.run
         is_shared = found.time_correlation or is_quieter(found, movie.single)
         if movie.kind == "gaussian" or not is_shared or len(run) < FEWEST_FRAMES:
@@ -36,7 +41,6 @@ class FixedPattern(MovieDefect):
         if not (_travels(run, found) or _crosses_an_empty_field(run, found)):
             return found
         in_mean = search.in_frame(_mean(run))
-        # The variance that the changing noise alone leaves in the mean.
         left = found.sigma**2 * (1 + 2 * sum(found.time_correlation)) / len(run)
         return replace(found, pattern=in_mean) if in_mean.sigma**2 > _SURPLUS * left else found
 
@@ -49,7 +53,10 @@ class FixedPattern(MovieDefect):
 
 
 def _travels(run: Sequence[Frame], noise: Noise) -> bool:
-    """Whether the whole specimen leaves its place. Each shape counts alike, however bright."""
+    """Whether frames 3/4 of the run apart correlate under half as much as near ones do.
+
+    They are band-passed and softly clipped, so that faint shapes count as much as bright ones.
+    """
     shapes = np.array([shapes_in(run[0], data) for data in in_sigmas(run, noise.sigma)])
     shapes /= np.hypot(shapes, np.median(abs(shapes)) + 1e-12)
     near, far = (
@@ -60,13 +67,18 @@ def _travels(run: Sequence[Frame], noise: Noise) -> bool:
 
 
 def _crosses_an_empty_field(run: Sequence[Frame], noise: Noise) -> bool:
-    """Whether one long shift explains the change, and little stands still but white grain."""
+    """Whether a sparse specimen moves as a whole, over a background of white noise.
+
+    The band-passed mean frame must hold at most twice the median energy of white noise. And one
+    least-squares shift of over `_SHIFT` must explain `_EXPLAINED` of the change from the run's
+    first third to its last.
+    """
     frame, movie = run[0], in_sigmas(run, noise.sigma)
     mean, spacing = movie.mean(axis=0), frame.spacing
-    point = np.zeros_like(mean)
-    point[:, *(size // 2 for size in frame.shape)] = 1
-    grain = np.median(np.square(np.diff(mean.ravel()))) / 2
-    white = grain * np.square(shapes_in(frame, point)[0]).sum()
+    impulse = np.zeros_like(mean)
+    impulse[:, *(size // 2 for size in frame.shape)] = 1
+    pixel_variance = np.median(np.square(np.diff(mean.ravel()))) / 2
+    white = pixel_variance * np.square(shapes_in(frame, impulse)[0]).sum()
     if np.median(np.square(shapes_in(frame, mean))) > _SURPLUS * white:
         return False
     first, middle, last = (
@@ -76,9 +88,11 @@ def _crosses_an_empty_field(run: Sequence[Frame], noise: Noise) -> bool:
     axes = [axis for axis, size in enumerate(frame.shape) if size > 1]
     slopes = np.array([np.gradient(middle, axis=axis).ravel() for axis in axes], float)
     change = np.ravel(last - first).astype(float)
-    along = np.einsum("ik,k->i", slopes, change)
-    shift = np.linalg.lstsq(np.einsum("ik,jk->ij", slopes, slopes), along, rcond=None)[0]
-    return bool(shift @ along > _EXPLAINED * np.square(change).sum() and shift @ shift > _SHIFT**2)
+    projections = np.einsum("ik,k->i", slopes, change)
+    shift = np.linalg.lstsq(np.einsum("ik,jk->ij", slopes, slopes), projections, rcond=None)[0]
+    return bool(
+        shift @ projections > _EXPLAINED * np.square(change).sum() and shift @ shift > _SHIFT**2
+    )
 
 
 def _mean(frames: Sequence[Frame]) -> Frame:

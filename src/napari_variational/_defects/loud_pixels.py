@@ -29,24 +29,26 @@ class LoudPixels(FrameDefect):
 
 
 def _shrunk(frame: Frame, unit: float) -> Frame:
-    """Shrinks each loud pixel towards its neighbours' mean, weighted by their inverse variances.
+    """Moves each pixel the fraction ``s = max(v − 1.3 u, 0) / (v + 8 d)`` towards its local mean.
 
-    Its σ shrinks with it. ``unit`` is the noise's RMS, in which the work is done.
+    That mean is weighted by inverse variances. v is the pixel's variance, which becomes
+    ``(1 − s) v``. u is the local harmonic mean of v, and d is the local mean square of the
+    departures from the mean beyond 2u. ``unit`` is the noise's RMS, in which the work is done.
     """
     full = frame.filled()
     assert full.sigmas is not None
     widths = [0, *(_NEIGHBOURS / step for step in frame.spacing)]
     variance = np.square(full.sigmas / unit, dtype=np.float32).clip(max=1e12)
-    trust = (variance > 0) / np.maximum(variance, 1e-6)
-    total = blurred(trust, widths) + np.float32(1e-20)
+    precision = (variance > 0) / np.maximum(variance, 1e-6)
+    total = blurred(precision, widths) + np.float32(1e-20)
     origin = np.median(full.data.flat[:: full.data.size // 999 + 1])
     values = ((full.data - origin) / unit).clip(-1e6, 1e6)
-    departure = values - blurred(trust * values, widths) / total
+    departure = values - blurred(precision * values, widths) / total
     usual = blurred(variance > 0, widths) / total
-    # A bright spot is loud too, with shot noise. Its neighbours then depart by more than theirs.
-    detail = np.maximum(blurred(trust * np.square(departure), widths) / total - 2 * usual, 0)
-    drawn = np.maximum(variance - _LOUD * usual, 0) / (variance + _DETAIL * detail + 1e-20)
-    data = full.data - unit * (drawn * departure).astype(full.data.dtype)
+    # With shot noise a bright spot is loud too, but its neighbours depart by more than their noise.
+    detail = np.maximum(blurred(precision * np.square(departure), widths) / total - 2 * usual, 0)
+    shrinkage = np.maximum(variance - _LOUD * usual, 0) / (variance + _DETAIL * detail + 1e-20)
+    data = full.data - unit * (shrinkage * departure).astype(full.data.dtype)
     if frame.valid is not None:
         data = np.where(frame.valid, data, frame.data)
-    return replace(frame, data=data, sigmas=unit * np.sqrt(variance * (1 - drawn), dtype=float))
+    return replace(frame, data=data, sigmas=unit * np.sqrt(variance * (1 - shrinkage), dtype=float))

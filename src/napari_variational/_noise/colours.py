@@ -10,15 +10,15 @@ from .._wavelets.cosines import cosines
 from .description import Noise, law_of
 from .spectrum import WEAKEST
 
-_STEP = 4  # Pixels. Averaged over this, detail outweighs the noise.
+_STEP = 4  # Pixels. In means over boxes of this side, detail outweighs the noise.
 _UNRELATED = 0.3  # Samples whose detail correlates less than this show different things.
 
 
 def principal_axes(frames: list[Frame]) -> np.ndarray:
-    """The principal components of the detail, as rows, strongest first.
+    """Orthonormal rows, (colours, colours): the principal components of the coarse gradients.
 
-    For a photograph they are luma and two chromas. Dyes that were merged into one picture stay
-    apart, and a constant colour is a component of its own.
+    The strongest comes first. For a photograph they are luma and two chromas. Dyes that were merged
+    into one picture stay apart, and a constant colour is a component of its own.
     """
     count = len(frames[0].data)
     if count == 2:  # The parts of a complex number, which have the same noise in every direction.
@@ -34,11 +34,16 @@ def principal_axes(frames: list[Frame]) -> np.ndarray:
     sizes = np.sqrt(np.diag(products))
     products[np.abs(products) < _UNRELATED * np.outer(sizes, sizes)] = 0
     axes = np.linalg.eigh(products)[1].T[::-1]
+    # Each sign is fixed by a direction that no simple mixture is orthogonal to.
     return axes * np.sign(axes @ np.pi ** -np.arange(count))[:, None]
 
 
 def components(noise: Noise, count: int) -> tuple[np.ndarray, tuple[Noise, ...], np.ndarray]:
-    """The axes for ``count`` samples, the noise along each, and a factor on its variance."""
+    """Orthonormal rows, (count, count), the noise along each, and a factor on each variance.
+
+    Without stored axes, all samples correlate alike, by ρ. The DCT then decorrelates them, with the
+    factor ``1 + (count − 1) ρ`` for their mean and ``1 − ρ`` for the rest.
+    """
     if len(noise.colours) == count:
         return np.array(noise.colour_axes), noise.colours, np.ones(count)
     if count == 1 and not noise.colours:
@@ -49,13 +54,14 @@ def components(noise: Noise, count: int) -> tuple[np.ndarray, tuple[Noise, ...],
 
 
 def mixed(matrix: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """``matrix @ samples`` over the first axis. A 1 × 1 matrix is taken to be the identity."""
     if matrix.size == 1:
         return samples
     return np.einsum("ij,j...->i...", matrix.astype(samples.dtype), samples, order="C")
 
 
 def summary(axes: np.ndarray, colours: list[Noise]) -> Noise:
-    """One description that holds those of the components."""
+    """One `Noise` with the RMS σ of the components, and the first noisy one's law and spectrum."""
     covariance = axes.T @ np.diag([colour.sigma**2 for colour in colours]) @ axes
     total, count = np.trace(covariance), len(colours)
     if total == 0:

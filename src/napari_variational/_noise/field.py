@@ -16,27 +16,34 @@ from .level_map import LevelMap
 from .spectrum import block_spectrum, coarse_share
 
 _BOUND = 1e6  # In σ. Within it, float32 holds the squares of coefficients and sums of them.
-_NEIGHBOURHOOD = 1.5  # Pixels. The law is read at the mean intensity within this σ.
+_NEIGHBOURHOOD = 1.5  # Pixels. The law is read at the intensity under a Gaussian of this σ.
 # Where photons are rarer than this, each is an outlier that no variance describes.
 _FEWEST_PHOTONS = 0.1
 
 
 def least_variance(gain: float, typical: float) -> float:
-    """Where a line of that gain ends."""
+    """The floor under the law ``gain × intensity + offset``, whose mean variance is ``typical``.
+
+    It is the variance of 0.1 photons, ``0.1 gain²``, kept within 0.02 to 10 times ``typical``.
+    """
     return max(min(_FEWEST_PHOTONS * gain**2, 10 * typical), LEAST_SHARE * typical)
 
 
 class Component:
-    """The noise of one mixture of the colour samples. Variances are in units of `Field.unit`."""
+    """The noise of one colour component, with intensities as in `Field.values`.
+
+    Variances are in units of ``Field.unit²``. A ``slab`` is a slice of the first spatial axis, and
+    a factor that is the same at all its pixels is returned as a float.
+    """
 
     def __init__(self, noise: Noise, factor: float, field: Field) -> None:
         self.noise, self._shape, self._zero = noise, field.shape, field.zero
         self._law = law_of(noise).converted(field.zero, 1 / field.unit, factor)
-        self.typical = factor * (noise.sigma / field.unit) ** 2
+        self.typical = factor * (noise.sigma / field.unit) ** 2  # The mean variance.
         self._usual_share = coarse_share(noise, field.shape)
         self.map: LevelMap | None = None
         self.given: np.ndarray | None = None
-        """The level at each pixel, by the frame's own σ."""
+        """The level at each pixel from the user's noise map, which replaces ``map``."""
 
     @property
     def follows_intensity(self) -> bool:
@@ -47,7 +54,7 @@ class Component:
         return self.map is None and self.given is None and not self.follows_intensity
 
     def by_law(self, intensity: np.ndarray, level: np.ndarray | float = 1.0) -> np.ndarray:
-        """The variance where the clean image has that intensity, and the noise that level."""
+        """``law(intensity) × level``. For Rician noise, the level scales the underlying σ²."""
         if self.noise.kind == "rician":
             square = self.typical * level
             return square * rician.variance((intensity - self._zero) / square**0.5)
@@ -57,20 +64,24 @@ class Component:
         return variance * level
 
     def level(self, slab: slice = slice(None)) -> np.ndarray | float:
+        """The factor on the law's variance at each pixel: given, measured, or 1."""
         if self.given is not None:
             return self.given[slab]
         return 1.0 if self.map is None else self.map.level(slab)
 
     def coarse_factor(self, slab: slice = slice(None)) -> np.ndarray | float:
-        """The factor by which an uneven spectrum changes the coarse bands."""
+        """At each pixel, the factor that an uneven spectrum puts on the coarse bands' variance."""
         return 1.0 if self.map is None else self.map.coarse_level(slab)
 
     def coarse_share(self, slab: slice = slice(None)) -> np.ndarray | float:
-        """The variance in the coarse bands, which are the hardest to clean, over a pixel's."""
+        """At each pixel, the variance of the coarse bands over that of a pixel."""
         return self._usual_share * self.coarse_factor(slab)
 
     def spectrum_at(self, strength: float) -> Callable[[tuple[int, ...]], np.ndarray]:
-        """For a block's sizes, rows that add up to ``strength`` times each band's variance."""
+        """A function from a block's shape to ``strength × block_spectrum``, split into parts.
+
+        Its result is (parts, coefficients), with 9 parts if the spectrum is uneven, or else 1.
+        """
 
         def parts(sizes: tuple[int, ...]) -> np.ndarray:
             whole = np.float32(strength) * block_spectrum(self.noise, sizes)
@@ -81,12 +92,16 @@ class Component:
 
     @property
     def factors(self) -> Callable[[Sequence[np.ndarray]], np.ndarray] | None:
-        """Gives the factor on each of those rows at some places, if the spectrum is uneven."""
+        """`LevelMap.factors`, which weights those 9 parts, or None if the spectrum is even."""
         return self.map.factors if self.map and self.map.has_uneven_spectrum else None
 
 
 class Field:
-    """A frame as the colour components that have noise, in float32 and in units of its σ."""
+    """A frame's noisy colour components, and the noise of each.
+
+    ``values`` is float32 (components, *space): ``axes @ (data − median) / unit``, with holes
+    filled. ``unit`` is `Noise.sigma`, and ``axes`` is (components, colours).
+    """
 
     def __init__(self, frame: Frame, noise: Noise, workers: int = 1) -> None:
         self.shape, self.spacing, self.unit = frame.shape, frame.spacing, noise.sigma
@@ -96,7 +111,7 @@ class Field:
         self.weights = None if full.weights is None else full.weights.astype(np.float32, copy=False)
         # Centred and bounded, so that float32 resolves the noise beside any baseline or outlier.
         origin = float(np.median(data.flat[:: data.size // 999 + 1].astype(float)))
-        self.zero = -origin / self.unit
+        self.zero = -origin / self.unit  # What an intensity of 0 becomes.
         axes, noises, factors = colours.components(noise, len(data))
         noisy = [c for c, part in enumerate(noises) if part.sigma]
         self.axes = axes[noisy]
@@ -129,15 +144,15 @@ class Field:
             )
 
     def in_components(self, samples: np.ndarray) -> np.ndarray:
-        """Changes of the colour samples as changes of the components."""
+        """Projects differences of (colours, *space) to (components, *space). Units are kept."""
         return colours.mixed(self.axes, samples)
 
     def in_samples(self, values: np.ndarray, squared: bool = False) -> np.ndarray:
-        """Changes of the components as changes of the colour samples; or variances."""
-        return colours.mixed(self.axes.T ** (1 + squared), values)
+        """The transpose of `in_components`. With ``squared`` it converts variances."""
+        return colours.mixed(self.axes.T ** (2 if squared else 1), values)
 
     def variances(self) -> np.ndarray:
-        """Each component's variance at each pixel."""
+        """``law(blurred intensity) × level``, (components, *space), in units of ``unit²``."""
         widths = [_NEIGHBOURHOOD / step for step in self.spacing]
         parts = []
         for component, values in zip(self.components, self._intensities, strict=True):
@@ -152,7 +167,7 @@ class Field:
         return parts[0][None] if len(parts) == 1 else np.stack(parts)
 
     def sigmas(self) -> np.ndarray:
-        """σ at each pixel of each colour sample, in the frame's units.
+        """The noise's σ, (colours, *space), in the frame's units.
 
         For Rician noise it is that of the real and the imaginary part, like `Noise.sigma`.
         """
@@ -166,7 +181,10 @@ class Field:
         return self.unit * np.sqrt(self.in_samples(variances, squared=True), dtype=float)
 
     def level_factors(self) -> np.ndarray:
-        """The factor on the variance that `stabilise` leaves, in the bands that matter most."""
+        """The first component's ``level × coarse_factor`` at each pixel.
+
+        It is the variation that `stabilise` leaves, and includes the law for Rician noise.
+        """
         first = self.components[0]
         level = (
             self.variances()[0] / first.typical if first.noise.kind == "rician" else first.level()
@@ -174,7 +192,7 @@ class Field:
         return np.full(self.shape, level * first.coarse_factor(), np.float32)
 
     def without_bias(self, image: np.ndarray) -> np.ndarray:
-        """A denoised magnitude image, less what Rician noise has added to it."""
+        """``max(m − σ bias(m / σ), 0)`` of a denoised magnitude ``m``, in the frame's units."""
         result = np.empty_like(image)
 
         def job(slab: slice) -> None:

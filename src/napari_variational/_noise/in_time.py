@@ -21,10 +21,10 @@ from .spectrum import WEAKEST, Lags
 
 _AGREEMENT = 0.85  # Two measures of one noise's variance agree within this factor.
 _LONGEST_LAG = 12
-_QUIET = 0.3  # The quantile of the cells and bands that is read. A specimen only adds change.
-_RISEN = 0.95  # The share of its last value at which a variogram has levelled off.
-_GRAIN = (0.5, 1.2)  # Pixels. Between these two blurs lies a fine grain.
-_FLOWING = 0.04  # The share of its change that a shift explains. Chance gives about 0.01.
+_QUIET = 0.3  # The share of cells that is read: those whose variogram rises least.
+_SILL = 0.95  # The share of its last value at which a variogram has levelled off.
+_GRAIN = (0.5, 1.2)  # Gaussian σ in pixels. The difference of these blurs holds the fine grain.
+_MOVING = 0.04  # The share of that grain's change that a shift explains. Chance gives 0.01.
 
 
 class Movie(NamedTuple):
@@ -41,7 +41,7 @@ class Movie(NamedTuple):
 
 
 def is_quieter(noise: Noise, other: Noise) -> bool:
-    """Whether its variance is lower by more than two measures of one noise differ."""
+    """Whether ``noise`` has less variance than ``other``, by more than the error of estimation."""
     return noise.sigma**2 < _AGREEMENT * other.sigma**2
 
 
@@ -55,7 +55,8 @@ def estimate(movie: Movie) -> Noise:
     if not lags:
         return found
     apart = between_frames(movie.pairs(len(lags) + 1), movie.kind, movie.single)
-    # What changes slowly and is no noise in a single frame either, is the specimen.
+    # Distant frames must differ by more than neighbours, but not by more than the noise of single
+    # frames. Otherwise the slow change is the specimen's.
     is_noise = is_quieter(found, apart) and not is_quieter(movie.single, apart)
     return replace(apart, time_correlation=lags) if is_noise else found
 
@@ -67,12 +68,17 @@ def in_sigmas(run: Sequence[Frame], sigma: float) -> np.ndarray:
 
 
 def _correlation(run: Sequence[Frame], sigma: float) -> Lags:
-    """That of the changing noise in frames 1, 2, … apart, from the variogram of its fine bands."""
+    """The noise's correlation ``1 − γ(h) / γ(last)`` at lags h = 1, 2, … until γ levels off.
+
+    The variogram γ is the mean squared difference of frames h apart, in the fine bands of the first
+    colour. It is read in the cells where it rises least, since a specimen only adds change. The
+    result is empty if the correlation is weak, or motion explains it.
+    """
     planes = np.array([as_planes(f[0], run[0].spacing) for f in in_sigmas(run, sigma)])
     lags = range(1, min(len(run) // 2, _LONGEST_LAG) + 1)
     if len(lags) < 2 or min(planes.shape[2:]) < WINDOW:
         return ()
-    cells = features.coefficients(planes.reshape(-1, *planes.shape[2:]))[:, ::2, ::2]
+    cells = features.coefficients(planes.reshape(-1, *planes.shape[2:]))[:, ::2, ::2]  # Disjoint.
     cells = cells.reshape(len(run), -1, *cells.shape[1:])
     energies = np.array(
         [features.in_bands(np.square(cells[lag:] - cells[:-lag]).mean(axis=0)) for lag in lags]
@@ -89,14 +95,18 @@ def _correlation(run: Sequence[Frame], sigma: float) -> Lags:
     variogram = np.maximum.accumulate(
         np.exp(np.sum(np.log(growth + 1e-12) * weights, (1, 2)) / weights.sum())
     )
-    found = 1 - variogram[variogram < _RISEN * variogram[-1]] / variogram[-1]
-    if not found.size or found[0] < WEAKEST or _flows(planes, (len(found) + 1) // 2):
+    found = 1 - variogram[variogram < _SILL * variogram[-1]] / variogram[-1]
+    if not found.size or found[0] < WEAKEST or _is_motion(planes, (len(found) + 1) // 2):
         return ()
     return tuple(found.round(3).tolist())
 
 
-def _flows(planes: np.ndarray, lag: int) -> bool:
-    """Whether the fine grain changes by moving, as a specimen's does (Lucas and Kanade 1981)."""
+def _is_motion(planes: np.ndarray, lag: int) -> bool:
+    """Whether the fine grain of (T, planes, Y, X) changes over ``lag`` frames by moving.
+
+    The test is the median share of a cell's change that the spatial gradients explain, as in
+    optical flow (Lucas and Kanade 1981). A specimen's grain moves, and noise does not.
+    """
     grain = np.subtract(*(blurred(planes, (0, 0, width, width)) for width in _GRAIN))
     change, middle = grain[lag:] - grain[:-lag], grain[lag:] + grain[:-lag]
 
@@ -107,4 +117,4 @@ def _flows(planes: np.ndarray, lag: int) -> bool:
         means(change * slope) ** 2 / (means(slope * slope) + 1e-12)
         for slope in np.gradient(middle, axis=(2, 3))
     )
-    return bool(np.median(explained / (means(change * change) + 1e-12)) > _FLOWING)
+    return bool(np.median(explained / (means(change * change) + 1e-12)) > _MOVING)

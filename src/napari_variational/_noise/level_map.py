@@ -23,21 +23,25 @@ from .planes import plane_axes, with_plane_axes
 from .spectrum import band_variances, importance, in_bands
 
 _SIDE = 96  # Cells. One thread takes a square of this side at a time, or as many in small planes.
-_MARGIN = network.REACH + -(-features.REACH // STEP)
-_LEAST = 1e-5  # Of the noise's variance.
+_MARGIN = network.REACH + -(-features.REACH // STEP)  # Cells that are read around such a square.
+_LEAST = 1e-5  # `Cells.least`, as a fraction of the noise's variance.
 
 
 def _hats(frequencies: np.ndarray, along: np.ndarray) -> np.ndarray:
-    """Three weights that add up to 1 at each frequency, given as a fraction of Nyquist's.
+    """(3, frequencies): hat functions of f² that add up to 1, with f as a fraction of Nyquist's.
 
-    They peak at zero, at the frequency that halves the energy ``along`` an axis, and at twice that.
+    They peak at 0, at the median frequency of the (16,) energies ``along`` an axis, and at twice
+    it.
     """
     middle = np.interp(0.5, np.r_[0, np.cumsum(along)] / along.sum(), np.linspace(0, 1, WINDOW + 1))
     return np.array([np.interp((frequencies / middle) ** 2, (0, 1, 4), node) for node in np.eye(3)])
 
 
 def _to_nodes(table: np.ndarray) -> np.ndarray:
-    """From logarithms in the bands to those at the peaks of the `_hats`, by least squares."""
+    """(49, 9): the least-squares fit of 3 × 3 products of `_hats` to values in the bands.
+
+    ``table`` is the (16, 16) spectrum, which places the hats and gives the bands' `importance`.
+    """
     design = np.kron(*(_hats(CENTRES / WINDOW, table.sum(axis=1 - axis)) for axis in (0, 1)))
     weighted = design * importance(in_bands(table))
     return np.linalg.solve(weighted @ design.T + 1e-3 * np.eye(9), weighted).T.astype(np.float32)
@@ -45,14 +49,17 @@ def _to_nodes(table: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class LevelMap:
+    """Factors on the variance of one colour component, which are interpolated between cells."""
+
     shape: tuple[int, ...]
     axes: list[int]
-    """Those within the planes."""
+    """The two spatial axes that span the planes."""
     spectrum: np.ndarray
-    """Of a cell's coefficients."""
+    """(16, 16): the variances of a cell's coefficients over the whole image, with a mean of 1."""
     levels: np.ndarray
+    """(planes, rows, columns): each cell's variance over what the law gives."""
     band_factors: np.ndarray | None
-    """The factors on the level at three by three frequencies, along the first axis."""
+    """(9, planes, rows, columns): further factors at the peaks of the `_hats`, coarsest first."""
 
     @classmethod
     def measure(
@@ -65,7 +72,12 @@ class LevelMap:
         typical: float,
         workers: int,
     ) -> LevelMap | None:
-        """None if the noise is even, or the frame too thin to tell. Its variance is ``typical``."""
+        """Runs `variances.follow` on a component. None if the noise is even or the frame thin.
+
+        ``values`` has the frame's shape. ``intensity`` is what the law reads, or None for
+        ``values``. ``by_law`` is `Component.by_law`, and ``typical`` the mean variance in the same
+        units.
+        """
         if not (noise.unevenness or noise.uneven_spectrum):
             return None
         axes = plane_axes(frame.shape, frame.spacing, np.shape(noise.spectrum))
@@ -80,30 +92,31 @@ class LevelMap:
         levels = np.empty(grid, np.float32)
         band_factors = np.empty((*grid, 9), np.float32) if noise.uneven_spectrum else None
 
-        def read(box: tuple[slice, ...]) -> None:
+        def measure_box(box: tuple[slice, ...]) -> None:
             first = [max(part.start - _MARGIN, 0) for part in box[1:]]
             pairs = list(zip(first, box[1:], strict=True))
             pixels = box[0], *(slice(a * STEP, (b.stop + _MARGIN + 1) * STEP) for a, b in pairs)
-            own = slice(None), *(slice(b.start - a, b.stop - a) for a, b in pairs)
-            planes, other, valid = (
+            inner = slice(None), *(slice(b.start - a, b.stop - a) for a, b in pairs)
+            planes, intensities, valid = (
                 None if array is None else with_plane_axes(array, axes)[pixels]
                 for array in (values, intensity, frame.valid)
             )
             assert planes is not None
-            cells = features.measure(planes, other, valid, _LEAST * typical)
+            cells = features.measure(planes, intensities, valid, _LEAST * typical)
             cells = cells._replace(energy=cells.energy / np.float32(typical), least=_LEAST)
             expected = np.full_like(cells.mean, 1) * by_law(cells.mean, 1.0)
             ratios = variances.follow(
                 cells, bands, expected / typical, noise.unevenness, noise.uneven_spectrum
-            )[own].clip(-20, 20)
+            )[inner].clip(-20, 20)
             level = measured = np.einsum("...j,j", np.exp(ratios), energies)
             if band_factors is not None:
-                rest = (ratios - np.log(level)[..., None]).reshape(-1, len(SIZES))
-                band_factors[box] = np.exp(serial_product(rest, _to_nodes(table))).reshape(
+                departures = (ratios - np.log(level)[..., None]).reshape(-1, len(SIZES))
+                band_factors[box] = np.exp(serial_product(departures, _to_nodes(table))).reshape(
                     *level.shape, 9
                 )
-            for _ in range(3 * (noise.kind == "rician")):  # Its law depends on the level.
-                level = level * measured * expected[own] / by_law(cells.mean[own], level)
+            if noise.kind == "rician":  # Its law depends on the level, so iterate to a fixed point.
+                for _ in range(3):
+                    level = level * measured * expected[inner] / by_law(cells.mean[inner], level)
             levels[box] = level
 
         steps = max(_SIDE**2 // (2 * grid[1] * grid[2]), 1), _SIDE, _SIDE
@@ -111,7 +124,7 @@ class LevelMap:
             [slice(at, at + step) for at in range(0, size, step)]
             for size, step in zip(grid, steps, strict=True)
         ]
-        parallel_map(read, list(product(*cuts)), workers)
+        parallel_map(measure_box, list(product(*cuts)), workers)
         return cls(
             frame.shape,
             axes,
@@ -124,8 +137,12 @@ class LevelMap:
     def has_uneven_spectrum(self) -> bool:
         return self.band_factors is not None
 
-    def _at(self, grid: np.ndarray, places: Sequence[np.ndarray]) -> np.ndarray:
-        """Values on the grid, which has one more axis in front, at coordinates along each axis."""
+    def _interpolated(self, grid: np.ndarray, places: Sequence[np.ndarray]) -> np.ndarray:
+        """Linear interpolation from (n, planes, rows, columns) to (n, *lengths of ``places``).
+
+        ``places`` has rising pixel coordinates for each spatial axis. The border cells are
+        extended.
+        """
         ndim = len(places)
         order = np.argsort([axis for axis in range(ndim) if axis not in self.axes] + self.axes)
         grid = grid.reshape(len(grid), *grid.shape[4 - ndim :]).transpose(0, *(order + 1))
@@ -144,23 +161,23 @@ class LevelMap:
             grid += np.multiply(rise, share, out=rise)
         return grid
 
-    def _places(self, slab: slice) -> list[np.ndarray]:
+    def _coordinates(self, slab: slice) -> list[np.ndarray]:
         return [np.arange(self.shape[0])[slab], *map(np.arange, self.shape[1:])]
 
     def level(self, slab: slice) -> np.ndarray:
-        """At each pixel of a run of the first axis."""
-        return self._at(self.levels[None], self._places(slab))[0]
+        """The level at each pixel of a slice of the first spatial axis."""
+        return self._interpolated(self.levels[None], self._coordinates(slab))[0]
 
     def coarse_level(self, slab: slice) -> np.ndarray | float:
-        """That of the coarse bands, over `level`."""
+        """The further factor at zero frequency at those pixels, or 1 if the spectrum is even."""
         return (
             1.0
             if self.band_factors is None
-            else self._at(self.band_factors[:1], self._places(slab))[0]
+            else self._interpolated(self.band_factors[:1], self._coordinates(slab))[0]
         )
 
     def split(self, bands: np.ndarray) -> np.ndarray:
-        """A block's band variances as parts, one for each of `factors`."""
+        """A block's variances times the `_hats`: (9, *block), or (1, *block) if even."""
         if self.band_factors is None:
             return bands[None]
         rows, columns = (
@@ -173,5 +190,6 @@ class LevelMap:
         return np.array([bands * row * column for row in rows for column in columns], np.float32)
 
     def factors(self, places: Sequence[np.ndarray]) -> np.ndarray:
+        """(9, *lengths of ``places``): the factor on each part of `split` at those coordinates."""
         assert self.band_factors is not None
-        return self._at(self.band_factors, places)
+        return self._interpolated(self.band_factors, places)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_LONG_ENOUGH = 8
+_LONG_ENOUGH = 8  # Pixels. A shorter axis is the depth, whatever its spacing.
 
 
 def depth_axis(shape: tuple[int, ...], spacing: tuple[float, ...]) -> int:
@@ -11,14 +11,14 @@ def depth_axis(shape: tuple[int, ...], spacing: tuple[float, ...]) -> int:
 
 
 def as_planes(array: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
-    """A view of a spatial array as a stack of planes."""
+    """A view of an array of one to three spatial axes as (planes, Y, X)."""
     return with_plane_axes(array, plane_axes(array.shape, spacing))
 
 
 def plane_axes(
     shape: tuple[int, ...], spacing: tuple[float, ...], table: tuple[int, ...] = ()
 ) -> list[int]:
-    """The one or two axes within the planes. A spectrum's shape says which it was measured in."""
+    """The axes within the planes. The shape of a `Noise.spectrum`, ``table``, is 1 across them."""
     if len(shape) < 3:
         return list(range(len(shape)))
     depth = table.index(1) if table.count(1) == 1 else depth_axis(shape, spacing)
@@ -26,7 +26,7 @@ def plane_axes(
 
 
 def with_plane_axes(array: np.ndarray, axes: list[int]) -> np.ndarray:
-    """A view of a spatial array as a stack of the planes that these axes span."""
+    """A view as (planes, Y, X), where ``axes`` become Y and X. A signal becomes (1, 1, X)."""
     if array.ndim < 3:
         return array.reshape(1, -1, array.shape[-1])
     return np.moveaxis(array, axes, (1, 2))

@@ -9,7 +9,10 @@ from .description import Noise
 
 
 def simulate(noise: Noise, shape: tuple[int, ...], seed: int) -> np.ndarray:
-    """Gaussian noise of variance 1 with the same correlation, colour samples first."""
+    """Gaussian noise of variance 1 and shape (colours, *space), correlated as ``noise`` is.
+
+    Each axis has the power spectrum ``1 + 2 Σ ρₖ cos(2π f k)``, for its correlations ρ at lags k.
+    """
     values = np.random.default_rng(seed).standard_normal(shape, np.float32)
     for axis, correlation in enumerate(noise.correlation, 1):
         if correlation and shape[axis] > 1:

@@ -10,31 +10,34 @@ from .description import Noise, lags
 from .learned.features import ALONG, CENTRES, SIDE, SIZES, WINDOW
 
 Lags = tuple[float, ...]
+"""The correlations at distances 1, 2, …"""
 
 FAINTEST = 1e-4
-"""No band is taken to have less of the noise than this."""
+"""The floor under a band's variance, as a fraction of a pixel's."""
 WEAKEST = 0.15
 """Less correlation than this is as likely the specimen's, and matters little."""
-_LEAST_UNCERTAINTY = (
-    0.12  # A spectrum whose logarithms spread by less matters little, however sure.
-)
-_SMOOTHLY = np.array([np.interp(range(WINDOW), CENTRES, band) for band in np.eye(SIDE)]).T
+# A spectrum whose logarithms spread by less than this matters little, however certain it is.
+_LEAST_UNCERTAINTY = 0.12
+# (16, 7): interpolates linearly from the bands to the coefficients along one axis.
+_FROM_BANDS = np.array([np.interp(range(WINDOW), CENTRES, band) for band in np.eye(SIDE)]).T
 
 
 def importance(bands: np.ndarray) -> np.ndarray:
-    """How much an error in each band of unit noise counts. The specimen lies in the coarse ones."""
+    """(49,) weights on errors, ``∝ √size × v / (v + 0.1)``, for relative band variances v."""
     weights = np.sqrt(SIZES) * bands / (bands + 0.1)
     return np.asarray(weights / weights.sum())
 
 
 def in_bands(table: np.ndarray) -> np.ndarray:
+    """Band means of a cell's coefficients: from (16, 16) to (49,)."""
     return np.asarray(ALONG.T @ table @ ALONG).ravel()
 
 
 def table_of(bands: np.ndarray, uncertainty: float = 0.0) -> np.ndarray:
-    """The variance of each coefficient of a cell, from those of its bands. Their mean is 1.
+    """Interpolates (49,) relative band variances to (16, 16) coefficients with a mean of 1.
 
-    A departure from white noise is faded in as it passes the ``uncertainty``.
+    The result is white until the RMS of ``log(bands)`` is 7/12 of the ``uncertainty``, and has its
+    full strength from 7/6 of it.
     """
     wanted = logarithms = np.log(np.maximum(bands, FAINTEST))
     strength = np.interp(
@@ -43,7 +46,7 @@ def table_of(bands: np.ndarray, uncertainty: float = 0.0) -> np.ndarray:
         (0, 1),
     )
     for _ in range(3):  # Smooth, and yet with the right mean in each band.
-        table = _SMOOTHLY @ logarithms.reshape(SIDE, SIDE) @ _SMOOTHLY.T
+        table = _FROM_BANDS @ logarithms.reshape(SIDE, SIDE) @ _FROM_BANDS.T
         logarithms = logarithms + wanted - np.log(in_bands(np.exp(table)))
     table = np.exp(strength * table)
     return np.asarray(np.maximum(table / table.mean(), FAINTEST))
@@ -51,13 +54,13 @@ def table_of(bands: np.ndarray, uncertainty: float = 0.0) -> np.ndarray:
 
 @cache
 def _lag_responses() -> np.ndarray:
-    """What a correlation at each lag adds to the variance of each coefficient."""
+    """(16, 12): what a unit correlation at each lag adds to each coefficient's variance."""
     units = np.eye(WINDOW * 3 // 4).tolist()
     return np.stack([cosine_variances(WINDOW, unit) - 1 for unit in units], axis=1)
 
 
 def lags_of(table: np.ndarray, axis: int) -> Lags:
-    """The correlation of pixels 1, 2, … apart along one axis of a cell, by ridge regression."""
+    """Correlations at lags 1 to 12 along an axis of (16, 16), by ridge regression; () if weak."""
     variances = table.mean(axis=1 - axis)
     weights = 1 / np.sqrt(variances + 0.02)
     responses = _lag_responses() * weights[:, None]
@@ -67,8 +70,8 @@ def lags_of(table: np.ndarray, axis: int) -> Lags:
 
 
 @cache
-def _response(size: int, known: int) -> np.ndarray:
-    """From the variances of ``known`` cosine bands to those of ``size`` bands."""
+def _resampling(size: int, known: int) -> np.ndarray:
+    """(size, known): from the variances of a DCT of length ``known`` to one of length ``size``."""
     steps = np.eye(known)
     if size >= known:
         return np.stack(
@@ -82,16 +85,19 @@ def _response(size: int, known: int) -> np.ndarray:
 
 
 def resampled(table: np.ndarray, sizes: Sequence[int]) -> np.ndarray:
-    """A table of band variances, for a block of other sizes."""
+    """A table of the variances of DCT coefficients, resampled to a block of shape ``sizes``."""
     for axis, size in enumerate(sizes):
         table = np.moveaxis(
-            np.tensordot(_response(size, table.shape[axis]), table, (1, axis)), 0, axis
+            np.tensordot(_resampling(size, table.shape[axis]), table, (1, axis)), 0, axis
         )
     return table
 
 
 def band_variances(noise: Noise, sizes: Sequence[int]) -> np.ndarray:
-    """The variance of each cosine coefficient of a block of that noise, at unit strength."""
+    """The variance of each DCT coefficient of a block of shape ``sizes``, for noise of σ = 1.
+
+    It comes from `Noise.spectrum`, and along axes where that has one entry, `Noise.correlation`.
+    """
     table = np.array(noise.spectrum) if noise.spectrum else np.ones((1,) * len(sizes))
     along = [
         np.maximum(cosine_variances(size, correlation if known == 1 else ()), 0.02)
@@ -110,7 +116,10 @@ def block_spectrum(noise: Noise, sizes: tuple[int, ...]) -> np.ndarray:
 
 @lru_cache(64)
 def coarse_share(noise: Noise, shape: tuple[int, ...]) -> float:
-    """The variance of the coarse bands, which are the hardest to clean, over that of a pixel."""
+    """The variance of the coarse bands, which are the hardest to clean, over that of a pixel.
+
+    Coefficient k of a block of 8 pixels a side has the weight ``exp(−|k|² / 2.5²)``.
+    """
     sizes = [min(size, 8) for size in shape]
     weights = np.exp(-np.square(np.indices(sizes) / 2.5).sum(axis=0))
     return float(np.average(band_variances(noise, sizes), weights=weights))

@@ -1,9 +1,7 @@
-"""Transforms that give noise the same variance at every intensity.
+"""Variance-stabilising transforms, which give noise the same variance at every intensity.
 
-For shot noise that is the generalised Anscombe transform. For any other law it is the integral
-of 1/σ.
-
-The transform is that of Murtagh, Starck and Bijaoui (1995).
+For shot noise that is the generalised Anscombe transform (Murtagh, Starck and Bijaoui 1995). For
+any other law it is the integral of 1/σ.
 """
 
 from functools import cache
@@ -15,18 +13,18 @@ from .._frame import Frame
 from .description import Noise, law_of
 
 FLUX_WINDOW = 25
-"""The width of the neighbourhood over which `restore` makes the brightness right."""
-_LAST_TABULATED = 60.0
-_SLOPE_AT_ZERO = (3 / 8) ** -0.5
+"""The width in pixels of the box within which `restore` conserves the brightness."""
+_LAST_TABULATED = 60.0  # Photons.
+_SLOPE_AT_ZERO = (3 / 8) ** -0.5  # Of 2 √(p + 3/8).
 
 
 def _photons(data: np.ndarray, noise: Noise) -> np.ndarray:
-    """Intensities in the unit in which their variance equals their mean."""
+    """``p = (data + offset / gain) / gain``, whose variance equals its mean."""
     return (data + noise.offset / noise.gain) / noise.gain
 
 
 def _table(noise: Noise) -> tuple[np.ndarray, np.ndarray]:
-    """Intensities, and what they become under a law that is not a line."""
+    """Intensities x, and ``∫ σ / √law(x) dx`` from the law's first point to each."""
     first, last = noise.law[0][0], noise.law[-1][0]
     beyond = (last - first) * np.geomspace(0.01, 1e6, 64)
     at = np.r_[first - beyond[-1], np.linspace(first, last, 512), last + beyond]
@@ -36,7 +34,7 @@ def _table(noise: Noise) -> tuple[np.ndarray, np.ndarray]:
 
 
 def stabilise(frame: Frame, noise: Noise) -> Frame:
-    """A frame whose noise is ``noise.sigma`` everywhere, so that weights keep their size."""
+    """``2σ √(p + 3/8)`` of the `_photons`, or `_table` for a curve. The noise is σ everywhere."""
     data = frame.data.astype(frame.real_type)
     if frame.valid is not None:
         data[:, ~frame.valid] = 0
@@ -50,7 +48,7 @@ def stabilise(frame: Frame, noise: Noise) -> Frame:
 
 @cache
 def _expectations() -> tuple[np.ndarray, np.ndarray]:
-    """For Poisson variables: the mean ``z`` of the transform, and their mean minus ``(z/2)²``."""
+    """For Poisson counts k of means λ up to 60: ``z = E[2 √(k + 3/8)]``, and ``λ − (z/2)²``."""
     means = np.linspace(0, _LAST_TABULATED**0.5, 400)[:, None] ** 2
     counts = np.arange(int(3 * _LAST_TABULATED))
     chances = np.exp(special.xlogy(counts, means) - means - special.gammaln(counts + 1))
@@ -59,9 +57,9 @@ def _expectations() -> tuple[np.ndarray, np.ndarray]:
 
 
 def unbiased_inverse(stabilised: np.ndarray) -> np.ndarray:
-    """The photon count whose transform has this expectation (Mäkitalo and Foi 2011, 2013).
+    """The Poisson mean λ with ``E[2 √(k + 3/8)] = stabilised`` (Mäkitalo and Foi 2011, 2013).
 
-    Squaring the expectation would come out too dark, by a quarter of a photon at one photon.
+    The algebraic inverse would come out too dark, by about a quarter of a photon.
     """
     expected, excess = _expectations()
     above = np.maximum(stabilised, float(expected[0]))
@@ -70,27 +68,28 @@ def unbiased_inverse(stabilised: np.ndarray) -> np.ndarray:
 
 
 def restore(smoothed: np.ndarray, frame: Frame, noise: Noise) -> np.ndarray:
-    """Bring a smoothed, stabilised image back to the units of ``frame``.
+    """Inverts `stabilise` on a smoothed image, (colours, *space), to the units of ``frame``.
 
     Smoothing a square root loses light wherever it flattens a peak, and real detectors are not
-    quite Poisson. One Richardson-Lucy step under a wide box gives that light back where it was
-    lost, and makes the total equal to the input's.
+    quite Poisson. So the inverse u becomes ``u + w B(B(data − u) / B(w))``, which has the input's
+    total. B is a wide box filter, and w is the photon count, which makes this a Richardson-Lucy
+    step, or under a curve the noise's relative σ.
     """
     if noise.law:
         image = np.interp(smoothed, *_table(noise)[::-1]).astype(smoothed.dtype)
-        claim = np.sqrt(law_of(noise).at(image)) / noise.sigma
+        weights = np.sqrt(law_of(noise).at(image)) / noise.sigma
     else:
         photons = unbiased_inverse(smoothed / noise.sigma)
-        image, claim = (
+        image, weights = (
             photons * noise.gain - noise.offset / noise.gain,
             np.maximum(photons, 0) + 0.02,
         )
-    lost = frame.data.astype(image.dtype) - image
+    residual = frame.data.astype(image.dtype) - image
     if frame.valid is not None:
-        lost[:, ~frame.valid] = claim[:, ~frame.valid] = 0
+        residual[:, ~frame.valid] = weights[:, ~frame.valid] = 0
     sizes = [1, *(2 * round(FLUX_WINDOW // 2 / step) + 1 for step in frame.spacing)]
 
     def blurred(values: np.ndarray) -> np.ndarray:
         return ndimage.uniform_filter(values, sizes)
 
-    return image + claim * blurred(blurred(lost) / np.maximum(blurred(claim), 1e-6))
+    return image + weights * blurred(blurred(residual) / np.maximum(blurred(weights), 1e-6))

@@ -17,12 +17,15 @@ class Summary(NamedTuple):
     """The variances of all cells and bands, as law × level × spectrum."""
 
     variance: float
+    """A pixel's mean variance. For Rician noise, that of the real and the imaginary part."""
     curve: Curve
     law: Law
     unevenness: float
+    """The `law.spread` of the cells' variances around the law."""
     bands: np.ndarray
+    """(49,): each band's variance over a pixel's."""
     spectral_spread: float
-    """The spread of the spectrum's logarithm between places."""
+    """The RMS departure of the cells' log spectra from that of ``bands``."""
 
     @property
     def has_uneven_spectrum(self) -> bool:
@@ -41,18 +44,20 @@ def summarised(
     zero: float = 0.0,
     detail: float = 1.0,
 ) -> Summary:
-    """``cells`` has each band's variance, and Rician noise needs the intensity ``zero``.
+    """Factorises the variances ``cells``, (cells, 49), with (cells,) intensities and weights.
 
-    ``detail`` is that of `law.fit`. A user who knows that there is shot noise gets any line.
+    ``zero`` is the ``mean`` of no signal, which Rician noise needs. ``detail`` is that of
+    `law.fit`. The kind ``"poisson-gaussian"`` lowers the evidence that a line needs, and
+    ``"gaussian"`` forces a constant law with an even level and spectrum.
     """
     levels = np.einsum("ij,j->i", cells, SIZES / SIZES.sum())
     variance = float(np.average(levels, weights=valid))
     bands = np.einsum("i,ij->j", valid, cells) / (variance * valid.sum())
     weights = valid * np.sqrt(levels)  # An error costs more where the noise is loud.
-    counts = spectrum.importance(bands)
+    importance = spectrum.importance(bands)
     departures = np.log((cells / levels[:, None] + 0.02) / (bands + 0.02))
-    departures -= np.einsum("ij,j->i", departures, counts)[:, None]
-    squares = np.einsum("ij,ij,j->i", departures, departures, counts)
+    departures -= np.einsum("ij,j->i", departures, importance)[:, None]
+    squares = np.einsum("ij,ij,j->i", departures, departures, importance)
     spectral_spread = float(np.average(squares, weights=weights)) ** 0.5
     curve = law.measure(mean, levels, valid)
     if kind == "rician":
@@ -64,4 +69,4 @@ def summarised(
         found = law.fit(
             curve, mean, levels, weights, np.inf if kind == "poisson-gaussian" else detail
         )
-    return Summary(variance, curve, *found, bands, spectral_spread * (kind != "gaussian"))
+    return Summary(variance, curve, *found, bands, 0.0 if kind == "gaussian" else spectral_spread)

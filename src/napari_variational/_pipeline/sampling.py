@@ -11,36 +11,41 @@ from .._frame import Frame
 from .layout import Index, Layout, Source
 
 NOISE_PIXELS = 600_000
+"""About how many values of a channel its noise is estimated from."""
 
-_SIDES = {1: (1 << 15,), 2: (192, 192), 3: (12, 72, 72)}
+_SIDES = {1: (1 << 15,), 2: (192, 192), 3: (12, 72, 72)}  # Of a box, by the number of axes.
 _MOST_TRIES = 400
 _SURVEYED_PIXELS = 1 << 25  # A larger frame is not read just to find its bright parts.
-_BRIGHT_BOXES = 4
-_CELL = 16
-_RUN, _RUN_SHARE = 32, 0.5  # Frames, as in a window of `across`, and their size beside a crop's.
+_BRIGHT_BOXES = 4  # The most that are added for bright places.
+_BLOCK = 16  # Pixels. The side of the blocks whose brightness is compared.
+_RUN = 32  # Frames, as in a window of `across`.
+_RUN_SHARE = 0.5  # Their pixels, as a fraction of those of a box of `_SIDES`.
 
 
 def _spread_points(ndim: int) -> Iterator[np.ndarray]:
-    """Points that cover the unit cube evenly however few are taken (the R sequence)."""
+    """Points that cover the unit cube evenly however few are taken (the R sequence).
+
+    Coordinate k of point i is ``(1/2 + i / φᵏ) mod 1``, where ``φ^(ndim + 1) = φ + 1``.
+    """
     root = max(np.roots([1, *[0] * (ndim - 1), -1, -1]).real)
     steps = root ** -np.arange(1.0, ndim + 1)
     return ((0.5 + i * steps) % 1 for i in range(_MOST_TRIES))
 
 
-def _box_sides(shape: Sequence[int], spacing: Sequence[float], shrink: float = 1) -> list[int]:
-    """A box that is thin along the coarsest axis, and grows along the others where it must."""
+def _box_sides(shape: Sequence[int], spacing: Sequence[float], share: float = 1) -> list[int]:
+    """A box in ``shape`` of ``share`` times the pixels of `_SIDES`, thin along a volume's depth."""
     order = sorted(range(len(shape)), key=lambda a: (min(shape[a], 12), -spacing[a], shape[a]))
     sides, wanted = [0] * len(shape), list(_SIDES[len(shape)])
-    budget = prod(wanted) * shrink
+    budget = prod(wanted) * share
     for i, axis in enumerate(order):
-        fair = wanted[i] if i == 0 and len(shape) == 3 else budget ** (1 / (len(shape) - i))
-        sides[axis] = min(shape[axis], max(round(fair), 8))
+        side = wanted[i] if i == 0 and len(shape) == 3 else budget ** (1 / (len(shape) - i))
+        sides[axis] = min(shape[axis], max(round(side), 8))
         budget /= sides[axis]
     return sides
 
 
 def _box(point: np.ndarray, extent: Sequence[range], sides: Sequence[int]) -> tuple[slice, ...]:
-    """The box around a point, pushed inside so that the borders get their share."""
+    """The box around a point of the unit cube that spans ``extent``, shifted to lie within it."""
     starts = (
         span.start + int(np.clip(at * len(span) - side / 2, 0, len(span) - side))
         for at, span, side in zip(point, extent, sides, strict=True)
@@ -49,7 +54,11 @@ def _box(point: np.ndarray, extent: Sequence[range], sides: Sequence[int]) -> tu
 
 
 def _gather(candidates: Iterator[Frame | None], pixels: int) -> list[Frame]:
-    """Frames that hold that many valid pixels. A constant one is the last resort."""
+    """The first frames that together hold about ``pixels`` valid values.
+
+    Each counts as at least a quarter valid. Constant frames are skipped, unless all are: then the
+    last is returned.
+    """
     frames: list[Frame] = []
     constant: list[Frame] = []
     for frame in candidates:
@@ -67,7 +76,7 @@ def _gather(candidates: Iterator[Frame | None], pixels: int) -> list[Frame]:
 
 
 def _extent(source: Source, channel: int) -> list[range]:
-    """The spatial ranges outside which nothing is valid, as far as that is cheap to see."""
+    """The bounding box of the valid pixels, or the whole frame if that is costly to find."""
     layout = source.layout
     first, valid = next(layout.indices(channel)), None
     if layout.size("T") == 1 and prod(layout.frame_shape) <= 2 * NOISE_PIXELS:
@@ -91,19 +100,20 @@ class Crops:
 
     frames: list[Frame]
     order: list[int]
-    """The array's spatial axis that each of the frames' is."""
+    """For each spatial axis of the frames, which of the array's it is."""
     places: list[Index]
     """Where each frame was read."""
 
 
 def _roughness(frame: Frame | None, axis: int) -> float:
+    """The mean absolute difference of neighbours along a spatial axis. It breaks ties of order."""
     if frame is None or frame.shape[axis] < 2:
         return 0.0
     return float(np.abs(np.diff(frame.filled().data, axis=axis + 1)).mean(dtype=np.float64))
 
 
 def cell_means(data: np.ndarray, side: int) -> np.ndarray:
-    """Means over cubes of that side, and over the colours."""
+    """Means of (colours, *space) over the colours and over whole, disjoint blocks of that side."""
     sides = [min(side, size) for size in data.shape[1:]]
     counts = [size // side for size, side in zip(data.shape[1:], sides, strict=True)]
     whole = data[:, *(slice(n * side) for n, side in zip(counts, sides, strict=True))]
@@ -112,42 +122,46 @@ def cell_means(data: np.ndarray, side: int) -> np.ndarray:
 
 
 def _brighter_places(source: Source, index: Index, drawn: list[Frame]) -> list[np.ndarray]:
-    """Where a frame is far brighter than all that was drawn, as cells in an empty field are."""
-    layout, step = source.layout, _CELL // 4
+    """The pixel coordinates of a few blocks of a frame that are far brighter than ``drawn``.
+
+    They are over twice as far above the median of the drawn blocks as the 16th brightest of those,
+    and over five blocks apart. So the few objects in an empty field are sampled too.
+    """
+    layout, step = source.layout, _BLOCK // 4
     frame = source.frame(layout.within(index, [slice(None, None, step)] * len(layout.spatial)))
     if frame is None:
         return []
-    cells = cell_means(frame.filled().data, 4)
+    blocks = cell_means(frame.filled().data, 4)
     seen = np.concatenate(
         [
-            cell_means(f.filled().data[:, *[slice(None, None, step)] * cells.ndim], 4).ravel()
+            cell_means(f.filled().data[:, *[slice(None, None, step)] * blocks.ndim], 4).ravel()
             for f in drawn
         ]
     )
-    # Enough cells must have been seen to measure the noise in, and not just the edge of one.
+    # Enough bright blocks must have been drawn to measure the noise in, not just an object's edge.
     top = np.sort(seen)[-min(16, len(seen))]
     limit = 2 * top - np.median(seen)
     places: list[np.ndarray] = []
-    while len(places) < _BRIGHT_BOXES and cells.max() > limit:
-        at = np.unravel_index(cells.argmax(), cells.shape)
-        places.append((np.array(at) + 0.5) * _CELL)
-        cells[*(slice(max(i - 5, 0), i + 6) for i in at)] = -np.inf
+    while len(places) < _BRIGHT_BOXES and blocks.max() > limit:
+        at = np.unravel_index(blocks.argmax(), blocks.shape)
+        places.append((np.array(at) + 0.5) * _BLOCK)
+        blocks[*(slice(max(i - 5, 0), i + 6) for i in at)] = -np.inf
     return places
 
 
 def spread_boxes(layout: Layout, channel: int) -> Iterator[tuple[Index, tuple[int, ...]]]:
-    """The indices of some boxes of a channel, in the array's order of axes, and their corners."""
+    """The index and corner of up to 16 boxes or small frames, spread over space and time."""
     indices, shape = list(layout.indices(channel)), layout.frame_shape
     is_whole = prod(shape) * layout.samples <= NOISE_PIXELS / min(len(indices), 2)
     sides = list(shape) if is_whole else _box_sides(shape, layout.spacing, 2)
+    most = min(len(indices), 16) if is_whole else 16
     places = {}
     for point in _spread_points(len(shape) + 1):
         box = _box(point[1:], [range(size) for size in shape], sides)
         time, corner = int(point[0] * len(indices)), tuple(part.start for part in box)
         places[time, corner] = layout.within(indices[time], box), corner
-        if len(places) * prod(sides) * layout.samples > NOISE_PIXELS - prod(sides) or len(
-            places
-        ) == min(len(indices) if is_whole else 16, 16):
+        is_enough = len(places) * prod(sides) * layout.samples > NOISE_PIXELS - prod(sides)
+        if is_enough or len(places) == most:
             break
     return iter(places.values())
 
@@ -165,7 +179,11 @@ def draw(
     progress: Callable[[float], object],
     correct: Callable[[Frame], Frame] | None = None,
 ) -> Crops:
-    """Whole frames if they are small, or else boxes, spread over space and time."""
+    """About `NOISE_PIXELS` of a channel: whole frames if they are small, or else boxes.
+
+    They are spread over space and time, and boxes at `_brighter_places` are added. ``correct`` is
+    applied to each as it is read. ``progress`` is called with 0, so that it can cancel.
+    """
     layout, extent = source.layout, _extent(source, channel)
     indices, shape = list(layout.indices(channel)), [len(span) for span in extent]
     middle = _box(np.full(len(shape), 0.5), extent, [min(size, 32) for size in shape])
@@ -181,6 +199,7 @@ def draw(
     read_at: dict[int, Index] = {}
 
     def candidates(points: Iterable[np.ndarray]) -> Iterator[Frame | None]:
+        """Reads the box at each point (time, *space) of the unit cube, unless it was read."""
         seen: set[tuple[int, ...]] = set()
         for point in points:
             if is_whole and len(seen) == len(indices):
@@ -209,6 +228,7 @@ def draw(
 
 
 def _in_order(frame: Frame, order: list[int]) -> Frame:
+    """A copy in `Frame.real_type`, with the spatial axes in ``order`` and masked pixels at 0."""
     axes = 0, *(axis + 1 for axis in order)
     data, sigmas = frame.data.transpose(axes), frame.sigmas
     valid = None if frame.valid is None else frame.valid.transpose(order)
@@ -219,6 +239,7 @@ def _in_order(frame: Frame, order: list[int]) -> Frame:
 
 
 def _at_time(source: Source, index: Index, time: int, order: list[int]) -> Frame | None:
+    """The box of ``index`` at another time point, with its spatial axes in ``order``."""
     axis = source.layout.axes.rindex("T")
     frame = source.frame((*index[:axis], time, *index[axis + 1 :]))
     return frame and _in_order(frame, order)
@@ -245,7 +266,7 @@ def pairs(
 
 
 def run(source: Source, crops: Crops, progress: Callable[[float], object]) -> list[Frame]:
-    """Successive time points of a box in the first crop. Copies of a frame are left out."""
+    """Up to 32 successive time points of the first crop's centre. Repeated frames are left out."""
     layout, index = source.layout, crops.places[0]
     spans: list[Any] = [range(layout.shape[a])[index[a]] for a in layout.spatial]
     sides = _box_sides([len(span) for span in spans], layout.spacing, _RUN_SHARE)

@@ -1,6 +1,7 @@
-"""What the network sees of an image: statistics of overlapping windows, which are called cells.
+"""The networks' inputs: statistics of cells, which are windows of 16 × 16 pixels, 8 apart.
 
-None changes when a cell is mirrored or an offset is added. Transposing only reorders the bands.
+A cell's cosine coefficients are grouped into 7 × 7 bands. Energy and texture do not change when a
+cell is mirrored or an offset is added. Transposing only reorders the bands.
 """
 
 from typing import NamedTuple
@@ -17,54 +18,59 @@ WINDOW, STEP = 16, 8
 EDGES = np.array([0, 1, 2, 3, 5, 8, 12, 16])
 """Along each axis, the cosine coefficients at which the bands begin and end."""
 SIDE = len(EDGES) - 1
+"""The number of bands along each axis."""
 SIZES = np.outer(np.diff(EDGES), np.diff(EDGES)).ravel().astype(np.float32)
-"""The number of coefficients in each band."""
+"""(49,): the number of coefficients in each band."""
 CENTRES = (EDGES[1:] + EDGES[:-1] - 1) / 2
+"""(7,): the mean index of each band's coefficients along one axis."""
 
 _COSINES = cosines(WINDOW).T.astype(np.float32, order="C")
 ALONG = np.repeat(np.eye(SIDE) / np.diff(EDGES), np.diff(EDGES), axis=0)
-"""Averages the coefficients along one axis into bands."""
+"""(16, 7): averages the coefficients along one axis into bands."""
 _BAND_MEANS = np.kron(ALONG, ALONG).astype(np.float32)
 RADII = np.hypot.outer(CENTRES, CENTRES).ravel()
+"""(49,): each band's radial frequency, in coefficients."""
+# (49, 3): averages the bands into rings of low, middle and high frequency.
 _RINGS = np.array([SIZES * (np.digitize(RADII, (1, 5, 10, 20), True) == n) for n in (1, 2, 3)])
 _RINGS = (_RINGS / _RINGS.sum(axis=1, keepdims=True)).T.copy()
-_BLURS = (0.6, 1.2, 2.4)  # Their differences are three octaves of detail.
+_BLURS = (0.6, 1.2, 2.4)  # Gaussian σ in pixels. Their differences are three octaves of detail.
 REACH = 6
 """How many pixels beyond a cell those blurs see."""
 
 
 class Cells(NamedTuple):
-    """Each has the axes plane, row and column of the grid first."""
+    """The statistics of all cells. The grid, (planes, rows, columns), leads each array's shape."""
 
     energy: np.ndarray
-    """The mean square of the cosine coefficients in each band."""
+    """(*grid, 49): the mean square of the cosine coefficients in each band."""
     texture: np.ndarray
-    """How far the cell is from even Gaussian noise: in kurtosis, skew, direction and sparsity."""
+    """(*grid, 14): departures from stationary Gaussian noise. `measure` lists them."""
     skew: np.ndarray
+    """(*grid, 3): ``asinh(2 × skewness)`` in each octave of detail."""
     mean: np.ndarray
-    """The intensity that the noise depends on."""
+    """The mean of the intensity that the noise depends on."""
     valid: np.ndarray
-    """From 0 for a masked cell to 1."""
+    """The square of the fraction of a cell's pixels that are valid."""
     least: float
-    """An energy that stands for none."""
+    """A negligible energy, which is added to keep logarithms and ratios finite."""
 
 
 def coefficients(planes: np.ndarray) -> np.ndarray:
-    """The cosine transform of each cell. The last two axes are along the columns and the rows."""
+    """The orthonormal DCT of each cell: from (planes, Y, X) to (*grid, 16, 16), Y first."""
     rows = sliding_window_view(planes, WINDOW, axis=2)[:, :, ::STEP]
     half = serial_product(rows.reshape(-1, WINDOW), _COSINES).reshape(rows.shape)
     return _COSINES.T @ sliding_window_view(half, WINDOW, axis=1)[:, ::STEP].swapaxes(3, 4)
 
 
 def in_bands(values: np.ndarray) -> np.ndarray:
-    """Means over the bands of `coefficients`. The first is that of its two neighbours."""
+    """Band means, from (*grid, 16, 16) to (*grid, 49). The DC band gets its two neighbours'."""
     means = serial_product(values.reshape(-1, WINDOW**2), _BAND_MEANS)
     means[:, 0] = (means[:, 1] + means[:, SIDE]) / 2
     return means.reshape(*values.shape[:3], -1)
 
 
 def _quarters(planes: np.ndarray) -> list[np.ndarray]:
-    """The means over each of a cell's four quarters."""
+    """The means of (planes, Y, X) over the four 8 × 8 quarters of each cell, each as a grid."""
     count, rows, columns = len(planes), *(n // STEP for n in planes.shape[1:])
     whole = planes[:, : rows * STEP, : columns * STEP].reshape(count, rows, STEP, -1)
     means = np.einsum("ij->i", whole.sum(axis=2, dtype=np.float32).reshape(-1, STEP))
@@ -73,12 +79,16 @@ def _quarters(planes: np.ndarray) -> list[np.ndarray]:
 
 
 def cell_means(planes: np.ndarray) -> np.ndarray:
+    """The mean over each cell: from (planes, Y, X) to the grid."""
     first, second, third, fourth = _quarters(planes)
     return (first + second + third + fourth) / 4
 
 
 def _coherence(detail: np.ndarray, least: float) -> np.ndarray:
-    """That of the structure tensor (Bigün and Granlund 1987): 1 for stripes, near 0 for noise."""
+    """Each cell's ``(λ₁ − λ₂) / (λ₁ + λ₂)``: 1 for stripes, and near 0 for noise.
+
+    The λ are the eigenvalues of the structure tensor (Bigün and Granlund 1987).
+    """
     down, across = np.zeros((2, *detail.shape), np.float32)
     np.subtract(detail[:, 2:], detail[:, :-2], out=down[:, 1:-1])
     np.subtract(detail[..., 2:], detail[..., :-2], out=across[..., 1:-1])
@@ -92,17 +102,20 @@ def measure(
     valid: np.ndarray | None = None,
     least: float | None = None,
 ) -> Cells:
-    """The cells of float32 planes, whose values are of about unit size and whose holes are filled.
+    """The cells of float32 (planes, Y, X), with values of about unit size and holes filled.
 
-    By default the ``intensity`` is the planes' own, and ``least`` is far below their detail.
+    The texture is the sparsity ``log(E[c²] / (π/2 E[|c|]²))`` of the coefficients in three rings of
+    bands. Then, for each octave of detail: kurtosis, the quietest quarter's relative variance,
+    absolute skew and, except in the finest, `_coherence`. By default the ``intensity`` is the
+    planes' own, and ``least`` is a millionth of the middle ring's energy.
     """
-    sizes = np.abs(coefficients(planes))
-    absolute, energy = in_bands(sizes), in_bands(np.square(sizes, out=sizes))
+    magnitudes = np.abs(coefficients(planes))
+    absolute, energy = in_bands(magnitudes), in_bands(np.square(magnitudes, out=magnitudes))
     rings = serial_product(energy.reshape(-1, SIDE**2), _RINGS)
     if least is None:
         least = 1e-6 * min(float(np.sqrt(rings[:, 1]).mean(dtype=float)) ** 2, 10) + 1e-16
-    even = np.pi / 2 * serial_product(np.square(absolute).reshape(-1, SIDE**2), _RINGS)
-    sparsity = np.log((rings + least) / (even + least)).reshape(*energy.shape[:3], -1)
+    if_gaussian = np.pi / 2 * serial_product(np.square(absolute).reshape(-1, SIDE**2), _RINGS)
+    sparsity = np.log((rings + least) / (if_gaussian + least)).reshape(*energy.shape[:3], -1)
     texture, skews, finer = list(np.moveaxis(3 * sparsity, 3, 0)), [], planes
     for width in _BLURS:
         coarser = blurred(planes, (0, width, width))

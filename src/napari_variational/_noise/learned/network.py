@@ -1,12 +1,13 @@
-"""Two small networks that say how much noise each band of each cell holds. They make no pixel.
+"""Two small networks that estimate the noise's variance in each band of each cell.
 
 Each round does what a classic estimator does (Ponomarenko et al. 2007): it picks the cells and the
 bands that look like noise alone, and averages their energy. What is learned is the picking, and
-which average to trust. `survey` averages over all samples of a channel. `follow` is told what
-`survey` found, and averages within `REACH` cells only.
+which average to trust. `survey` averages over all samples of a channel. `follow` starts from the
+result of `survey`, and averages within `REACH` cells only.
 
-The arithmetic goes through a `Backend`, so that training runs this very code. All variances are
-logarithms, and all arrays have the axes image, cell and channel.
+The arithmetic goes through a `Backend`, so that training runs this very code. Energies, variances,
+spectra and levels are natural logarithms. Arrays are (images, cells, channels), with 1 for the
+cells where a value holds for a whole image. The strings name the layers in the stored weights.
 """
 
 from functools import cache
@@ -24,92 +25,124 @@ NEAR, WIDE = (1.0, 2.0, 1.0), (1.0, 3.0, 5.0, 6.0, 5.0, 3.0, 1.0)
 """The weights of the two local averages, along each axis of the grid."""
 _ROUNDS = {"survey": 3, "follow": 2}
 REACH = _ROUNDS["follow"] * (len(WIDE) // 2)
-_CELL, _IMAGE, _SHARED = 48, 96, 16  # The widths of the hidden states, and of what is averaged.
-_BANDS, _HEADS = len(SIZES), 3
+"""How many cells away `follow` reads."""
+# The channels of the two hidden states, and of the features that cells share through averages.
+_CELL_WIDTH, _IMAGE_WIDTH, _SHARED_WIDTH = 48, 96, 16
+_BANDS, _HEADS = len(SIZES), 3  # A head is one weighted average that updates the spectrum.
 
 
 class Backend(Protocol):
+    """The operations that differ between inference in numpy and training in torch."""
+
     xp: Any
     """The array library."""
 
     def linear(self, name: str, width: int, *parts: Any) -> Any:
-        """A layer of that width on the joined parts."""
+        """The affine layer ``name``, from the concatenated ``parts`` to ``width`` channels."""
 
     def relu(self, values: Any) -> Any:
-        """With zero for what is negative. The values are used up."""
+        """``max(values, 0)``. It may overwrite ``values``."""
 
     def product(self, left: Any, right: Any) -> Any:
         """The matrix product for each image."""
 
     def blur(self, values: Any, weights: tuple[float, ...]) -> Any:
-        """Over the grid of cells, with zeros beyond it."""
+        """Separable weighted means over each plane's grid of cells, with zeros beyond it."""
 
 
 class Inputs(NamedTuple):
+    """What both networks are given."""
+
     energy: Any
+    """(images, cells, 49): the logarithm of `Cells.energy`."""
     cues: Any
+    """(images, cells, n): each cell's other statistics, such as its texture."""
     valid: Any
+    """(images, cells, 1): each cell's weight, above 0 and up to about 1."""
     hints: Any
-    """What is known of the whole image."""
+    """(images, 1, n): statistics of the whole image."""
 
 
-class _Rounds:
-    def __init__(self, ops: Backend, given: Inputs, spectrum: Any, level: Any) -> None:
-        self.ops, self.xp, self.given = ops, ops.xp, given
+class _State:
+    """The estimate ``spectrum + level`` of the log variances, and the hidden states behind it.
+
+    ``spectrum`` is (images, 1, 49) and ``level`` (images, cells, 1). The hidden state ``image`` has
+    one vector for each image, and ``cells`` one for each cell.
+    """
+
+    def __init__(self, ops: Backend, inputs: Inputs, spectrum: Any, level: Any) -> None:
+        self.ops, self.xp, self.inputs = ops, ops.xp, inputs
         self.spectrum, self.level = spectrum, level
-        self.image = ops.linear("image", _IMAGE, spectrum / 3, given.hints)
-        self.cells = ops.linear("cells", _CELL, given.cues)
-        self.powers = self.xp.exp(given.energy)
+        self.image = ops.linear("image", _IMAGE_WIDTH, spectrum / 3, inputs.hints)
+        self.cells = ops.linear("cells", _CELL_WIDTH, inputs.cues)
+        self.powers = self.xp.exp(inputs.energy)
 
-    def rethink(self, name: str, *parts: Any) -> None:
-        hidden = self.ops.relu(self.ops.linear(f"{name}.in", _IMAGE, self.image, *parts))
-        self.image = self.image + self.ops.linear(f"{name}.out", _IMAGE, hidden)
+    def update_image(self, name: str, *parts: Any) -> None:
+        """One residual block, ``h += linear(relu(linear(h, parts)))``, on the image's state."""
+        hidden = self.ops.relu(self.ops.linear(f"{name}.in", _IMAGE_WIDTH, self.image, *parts))
+        self.image = self.image + self.ops.linear(f"{name}.out", _IMAGE_WIDTH, hidden)
 
-    def look(self, name: str) -> tuple[Any, Any, Any]:
-        """Each cell's energy beyond the estimate, what it shares, and its weights in averages."""
+    def update_cells(self, name: str) -> tuple[Any, Any, Any]:
+        """One residual block on the cells' states, from their energy's excess over the estimate.
+
+        Returns that excess (49 channels), the features to be averaged (16), and the trust (6). That
+        is each cell's weight in the near, wide and whole-image means of levels, and in three heads.
+        """
         ops, xp = self.ops, self.xp
-        excess = (self.given.energy - self.spectrum - self.level).clip(-9, 9) / 3
-        hidden = ops.linear(f"{name}.in", _CELL, self.cells, excess)
-        hidden = ops.relu(hidden + ops.linear(f"{name}.context", _CELL, self.image))
-        self.cells = self.cells + ops.linear(f"{name}.out", _CELL, hidden)
+        excess = (self.inputs.energy - self.spectrum - self.level).clip(-9, 9) / 3
+        hidden = ops.linear(f"{name}.in", _CELL_WIDTH, self.cells, excess)
+        hidden = ops.relu(hidden + ops.linear(f"{name}.context", _CELL_WIDTH, self.image))
+        self.cells = self.cells + ops.linear(f"{name}.out", _CELL_WIDTH, hidden)
         trust = xp.exp(6 * xp.tanh(ops.linear(f"{name}.trust", 2 * _HEADS, self.cells) / 3))
-        return excess, ops.linear(f"{name}.share", _SHARED, self.cells), trust * self.given.valid
+        shared = ops.linear(f"{name}.share", _SHARED_WIDTH, self.cells)
+        return excess, shared, trust * self.inputs.valid
 
     def softmax(self, values: Any, prior: Any = 1) -> Any:
+        """``prior × exp(values)``, normalised to a sum of 1 over the channels."""
         odds = self.xp.exp(values.clip(-20, 20)) * prior
         return odds / odds.sum(axis=2, keepdims=True)
 
-    def reading(self, name: str) -> Any:
-        """The level that each cell shows, in the bands that are purest in this image."""
+    def measure_levels(self, name: str) -> Any:
+        """Each cell's ``log Σ w exp(energy − spectrum)`` over the bands, (images, cells, 1).
+
+        The weights ``w`` add up to 1, and are learned to favour this image's bands of pure noise.
+        """
         shares = self.softmax(2 * self.ops.linear(name, _BANDS, self.image), self.xp.asarray(SIZES))
         weights = (shares * self.xp.exp(-self.spectrum)).swapaxes(1, 2)
         return self.xp.log(self.ops.product(self.powers, weights))
 
-    def nearby(self, values: Any, trust: Any, weights: tuple[float, ...]) -> tuple[Any, Any]:
-        """The local averages of some values, and how much they rest on."""
+    def local_mean(self, values: Any, trust: Any, weights: tuple[float, ...]) -> tuple[Any, Any]:
+        """``blur(trust × values) / blur(trust)``, and its support ``log(blur(trust)) / 4``."""
         sums = self.ops.blur(self.xp.concatenate([values * trust, trust], axis=2), weights)
         return sums[..., :-1] / sums[..., -1:], self.xp.log(sums[..., -1:]) / 4
 
-    def choose(self, name: str, reading: Any, shared: Any, trust: Any, *more: Any) -> None:
-        """The new level, from the local averages of the readings and from ``more`` candidates."""
+    def update_level(
+        self, name: str, measured: Any, shared: Any, trust: Any, *candidates: Any
+    ) -> None:
+        """Mixes the new level from two local means of ``measured`` and the ``candidates``."""
         ops, join = self.ops, self.xp.concatenate
-        near, few = self.nearby(join([shared, reading], axis=2), trust[..., :1], NEAR)
-        wide, many = self.nearby(join([shared, reading], axis=2), trust[..., 1:2], WIDE)
-        steps = join([near[..., -1:], wide[..., -1:], *more], axis=2) - self.level
-        scalars = join([steps, reading - self.level], axis=2).clip(-6, 6)
-        parts = near[..., :-1], wide[..., :-1], scalars, join([few, many], axis=2)
-        hidden = ops.relu(ops.linear(f"{name}.in", _CELL, self.cells, *parts))
-        self.cells = self.cells + ops.linear(f"{name}.out", _CELL, hidden)
+        values = join([shared, measured], axis=2)
+        near, near_support = self.local_mean(values, trust[..., :1], NEAR)
+        wide, wide_support = self.local_mean(values, trust[..., 1:2], WIDE)
+        steps = join([near[..., -1:], wide[..., -1:], *candidates], axis=2) - self.level
+        scalars = join([steps, measured - self.level], axis=2).clip(-6, 6)
+        parts = near[..., :-1], wide[..., :-1], scalars, join([near_support, wide_support], axis=2)
+        hidden = ops.relu(ops.linear(f"{name}.in", _CELL_WIDTH, self.cells, *parts))
+        self.cells = self.cells + ops.linear(f"{name}.out", _CELL_WIDTH, hidden)
         choice = ops.linear(f"{name}.choice", steps.shape[2] + 1, self.cells)
         step = (self.softmax(choice[..., 1:]) * steps).sum(axis=2, keepdims=True)
         self.level = self.level + step + choice[..., :1] / 4
 
     def variances(self) -> Any:
+        """The log variances, (images, cells, 49), with a learned correction for each band."""
         return self.spectrum + self.level + self.ops.linear("bands", _BANDS, self.cells) / 4
 
 
-def _line(ops: Backend, intensity: Any, level: Any, trust: Any) -> Any:
-    """The straight law through the levels, with errors in proportion to the variance."""
+def _linear_law(ops: Backend, intensity: Any, level: Any, trust: Any) -> Any:
+    """The log of a line in ``intensity``, fitted to the variances ``exp(level)`` of the cells.
+
+    The least squares have the weights ``trust / variance``. The line stops at 1/30 of its mean.
+    """
     xp, variance = ops.xp, ops.xp.exp(level)
     weights = trust / variance
     weights = weights / weights.sum(axis=1, keepdims=True)
@@ -122,10 +155,12 @@ def _line(ops: Backend, intensity: Any, level: Any, trust: Any) -> Any:
     return xp.log((middle + slope * centred).clip(min=middle / 30))
 
 
-def survey(ops: Backend, given: Inputs, intensity: Any, bins: Any) -> tuple[Any, Any]:
-    """The variances, and for each image its uncertainty and the log odds of speckle.
+def survey(ops: Backend, inputs: Inputs, intensity: Any, bins: Any) -> tuple[Any, Any]:
+    """The log variances, (images, cells, 49), and the log uncertainty and log odds of speckle.
 
-    ``bins`` has each cell's share in some ranges of its ``intensity``.
+    Those two are (images, 2). ``intensity`` is (images, cells, 1), from 0 to 1, and ``bins`` is
+    (images, cells, bins), from `law.bins_of`. Each round updates the spectrum and then the levels,
+    whose candidates include a constant, a curve and a line in the intensity.
     """
     xp, join = ops.xp, ops.xp.concatenate
 
@@ -133,47 +168,49 @@ def survey(ops: Backend, given: Inputs, intensity: Any, bins: Any) -> tuple[Any,
         rows = weights.swapaxes(1, 2)
         return ops.product(rows, values) / (rows.sum(axis=2, keepdims=True) + 1e-6)
 
-    state = _Rounds(ops, given, average(given.valid, given.energy), 0 * intensity)
+    state = _State(ops, inputs, average(inputs.valid, inputs.energy), 0 * intensity)
     for n in range(_ROUNDS["survey"]):
-        excess, shared, trust = state.look(f"look{n}")
+        excess, shared, trust = state.update_cells(f"look{n}")
         heads = trust[..., _HEADS:]
         excesses, means = (
             [pooled[:, k : k + 1] for k in range(_HEADS)]
             for pooled in (average(heads, excess), average(heads, shared))
         )
-        support = xp.log(average(given.valid, trust) + 1e-6) / 3
-        state.rethink(f"think{n}", state.spectrum / 3, support, *excesses, *means)
+        support = xp.log(average(inputs.valid, trust) + 1e-6) / 3
+        state.update_image(f"think{n}", state.spectrum / 3, support, *excesses, *means)
         change = ops.linear(f"spectrum{n}", _BANDS, state.image)
         for k, pooled in enumerate(excesses):
             change = change + pooled * (1 + ops.linear(f"gate{n}.{k}", _BANDS, state.image))
         state.spectrum = (state.spectrum + change).clip(-20, 20)
-        reading, weights = state.reading(f"purity{n}"), trust[..., 2:3]
-        values = join([shared, reading, reading - state.level], axis=2)
-        alike = ops.product(bins, average(bins * weights, values))
-        law, rest = alike[..., -2:-1], alike[..., -1:]
-        state.cells = state.cells + ops.linear(f"alike{n}", _CELL, alike[..., :-2])
-        even, line = average(weights, reading) + 0 * law, _line(ops, intensity, law, weights)
-        state.choose(f"level{n}", reading, shared, trust, even, law, line, state.level + rest)
-    state.rethink("judge", average(given.valid, state.cells))
+        measured, weights = state.measure_levels(f"purity{n}"), trust[..., 2:3]
+        values = join([shared, measured, measured - state.level], axis=2)
+        by_intensity = ops.product(bins, average(bins * weights, values))
+        law, residual = by_intensity[..., -2:-1], by_intensity[..., -1:]
+        state.cells = state.cells + ops.linear(f"alike{n}", _CELL_WIDTH, by_intensity[..., :-2])
+        constant = average(weights, measured) + 0 * law
+        line = _linear_law(ops, intensity, law, weights)
+        candidates = constant, law, line, state.level + residual
+        state.update_level(f"level{n}", measured, shared, trust, *candidates)
+    state.update_image("judge", average(inputs.valid, state.cells))
     return state.variances(), ops.linear("verdict", 2, state.image)[:, 0]
 
 
-def follow(ops: Backend, given: Inputs, spectrum: Any, level: Any) -> Any:
-    """The variances, where that spectrum and those levels are expected."""
-    state = _Rounds(ops, given, spectrum, level)
-    state.rethink("think")
+def follow(ops: Backend, inputs: Inputs, spectrum: Any, level: Any) -> Any:
+    """The log variances, (images, cells, 49), refined locally from ``spectrum + level``."""
+    state = _State(ops, inputs, spectrum, level)
+    state.update_image("think")
     for n in range(_ROUNDS["follow"]):
-        _, shared, trust = state.look(f"look{n}")
-        reading = state.reading(f"purity{n}")
-        # Readings are averaged as departures from the law, which is known at each pixel.
+        _, shared, trust = state.update_cells(f"look{n}")
+        measured = state.measure_levels(f"purity{n}")
+        # Levels are averaged as departures from the law, which is known at each pixel.
         state.level = state.level - level
-        state.choose(f"level{n}", reading - level, shared, trust, 0 * level)
+        state.update_level(f"level{n}", measured - level, shared, trust, 0 * level)
         state.level = state.level + level
     return state.variances()
 
 
 def read_weights(path: Traversable) -> dict[str, np.ndarray]:
-    """Each layer's matrix, whose last row is the bias."""
+    """Each layer's float32 matrix by name, (inputs + 1, outputs). The last row is the bias."""
     with path.open("rb") as file:
         stored = np.load(file, allow_pickle=False)
         return {name: stored[name].astype(np.float32) for name in stored}
@@ -181,6 +218,7 @@ def read_weights(path: Traversable) -> dict[str, np.ndarray]:
 
 @cache
 def packaged(network: str) -> dict[str, np.ndarray]:
+    """The weights that ship with the package, of ``"survey"`` or ``"follow"``."""
     return read_weights(resources.files(__package__) / f"{network}.npz")
 
 

@@ -1,4 +1,4 @@
-"""Asks the networks for the variance of each band of each cell, in the units of the image."""
+"""Runs the networks on an image's cells, and converts to and from their logarithmic units."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,25 +15,28 @@ _LEAST_VALID = 1e-5  # A masked cell still counts this much, so that no average 
 
 
 class Survey(NamedTuple):
+    """What `network.survey` estimates of one image."""
+
     variances: np.ndarray
-    """A row for each cell."""
+    """(cells, 49): the noise's variance in each band, in the units of `Cells.energy`."""
     uncertainty: float
-    """By how much the logarithms of the variances that matter are expected to be wrong."""
+    """The error that the network expects in its own log variances."""
     speckle: float
     """The probability that the noise is speckle."""
 
 
 def _rows(values: np.ndarray) -> np.ndarray:
-    """From the grid's axes to those of a network."""
+    """From (*grid, ...) to the networks' float32 (1, cells, channels)."""
     return values.reshape(1, np.prod(values.shape[:3]), -1).astype(np.float32, copy=False)
 
 
 def survey_inputs(
     cells: Cells, axis: Sequence[float], is_difference: bool
 ) -> tuple[Inputs, np.ndarray, np.ndarray, float]:
-    """The arguments of `network.survey`, and the logarithm of the variance that is their unit.
+    """The ``inputs``, ``intensity`` and ``bins`` of `network.survey`, and their log unit.
 
-    Neither a gain, an offset nor a change of sign changes them.
+    That unit is the cells' mean log energy. The image's gain and offset change nothing else, and
+    its sign only mirrors the intensity and the bins.
     """
     valid, mean = _rows(cells.valid) + _LEAST_VALID, _rows(cells.mean)
     energy = np.log(_rows(cells.energy) + np.float32(cells.least))
@@ -42,7 +45,7 @@ def survey_inputs(
         values.astype(np.float32).reshape(mean.shape)
         for values in ranks_of(mean.ravel(), valid.ravel())
     )
-    # Most images have a dark background. Of one that has a bright one, the negative is shown.
+    # Cues that are odd in the image get the sign that makes the background dark, as most are.
     sign = float(np.tanh(12 * (0.5 - np.average(share, weights=valid))))
     dark, bright = np.log(share + 0.01), np.log(1.01 - share)
     contrast = np.log(np.ptp(mean[valid > valid.max() / 2]) ** 2 + cells.least) - unit
@@ -57,7 +60,7 @@ def survey_inputs(
 
 
 def survey(cells: Cells, axis: Sequence[float], is_difference: bool) -> Survey:
-    """The cells are of that mixture of colour samples, and perhaps of a difference of frames."""
+    """The noise of the colour mixture ``axis``, in frames or in a difference of two."""
     inputs, intensity, bins, unit = survey_inputs(cells, axis, is_difference)
     logarithms, verdict = network.survey(
         Trained(packaged("survey"), cells.mean.shape), inputs, intensity, bins
@@ -74,9 +77,10 @@ def follow(
     unevenness: float,
     has_uneven_spectrum: bool,
 ) -> np.ndarray:
-    """On the grid, each band's variance over that of ``spectrum × level``, as a logarithm.
+    """``log(variance / (spectrum × level))`` in each band of each cell, (*grid, 49).
 
-    The cells are in units of the noise's σ.
+    ``spectrum`` is (49,), and ``level`` is the variance that the law gives on the grid. That and
+    the cells' energy are in units of the noise's σ². The last two arguments are those of `Noise`.
     """
     valid = _rows(cells.valid) + _LEAST_VALID
     energy = np.log(_rows(cells.energy) + np.float32(cells.least)).clip(-20, 20)
