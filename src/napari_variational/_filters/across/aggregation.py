@@ -1,6 +1,6 @@
-"""Takes every block of one scale through a function, and averages what overlapping blocks say.
+"""Applies a function to every block of one scale, and averages the overlapping results.
 
-Blocks are weighted by the noise that is left in them, as in BM3D (Dabov et al. 2007).
+Each block is weighted by the inverse of the noise variance left in it (BM3D, Dabov et al. 2007).
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from .stack import Stack
 from .time_windows import LONGEST
 
 _BATCH = 1 << 16  # Values that are filtered together: a few arrays of them stay in cache.
-_ROUND = 4  # Batches for each thread, between two additions to the sums.
+_ROUND = 4  # Batches for each thread, whose results are held before they are summed.
 
 
 class Scale(NamedTuple):
@@ -32,18 +32,18 @@ class Scale(NamedTuple):
 
 
 @dataclass
-class Votes:
-    """A weighted mean of overlapping blocks, as it is being summed."""
+class WeightedMean:
+    """Running sums ``Σ w·value`` and ``Σ w`` over overlapping blocks, shaped as `Stack.data`."""
 
     sums: np.ndarray
     weights: np.ndarray
 
     @classmethod
-    def like(cls, data: np.ndarray) -> Votes:
+    def like(cls, data: np.ndarray) -> WeightedMean:
         return cls(np.zeros_like(data), np.zeros_like(data))
 
     def mean(self) -> np.ndarray:
-        """Zero where no block came by. It takes the place of the sums."""
+        """``sums / weights``, or zero where the weight is. It overwrites ``sums``."""
         return np.divide(self.sums, self.weights, out=self.sums, where=self.weights > 0)
 
 
@@ -52,13 +52,17 @@ def _flat(frames: np.ndarray) -> np.ndarray:
 
 
 class Batch(NamedTuple):
-    """Some blocks over a run of frames. Their arrays go by block, channel, time and pixel."""
+    """Some blocks over consecutive frames, from time point ``first``.
+
+    ``origins`` is (blocks, frames): the index of each block's corner in the flattened frame.
+    """
 
     blocks: BlockGrid
     first: int
     origins: np.ndarray
 
     def cut(self, frames: np.ndarray) -> np.ndarray:
+        """The blocks of an array shaped as `Stack.data`, as (blocks, channels, frames, pixels)."""
         count, length = self.origins.shape
         values = np.empty((count, len(frames), length, self.blocks.pixels), np.float32)
         gather(_flat(frames), self.first, self.origins, self.blocks.lines, values)
@@ -69,7 +73,7 @@ class Batch(NamedTuple):
 
 
 class Sweep:
-    """The blocks of one scale, which follow what moves in ``guide``."""
+    """The blocks of one scale over a stack, tracked in ``guide`` (see `guide_from`)."""
 
     def __init__(self, stack: Stack, scale: Scale, guide: np.ndarray) -> None:
         self.stack, self.blocks = stack, BlockGrid(stack.shape, stack.spacing, scale.side)
@@ -80,28 +84,31 @@ class Sweep:
         self.spectra = np.array(spectra, np.float32)[:, None]
 
     def deviations(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        """The noise's variance in each frame of each block, and each coefficient's σ."""
+        """The noise's mean variance (blocks, channels, frames), and each DCT coefficient's σ."""
         variance = batch.cut(self.stack.variance).mean(axis=3)
         return variance, np.sqrt(variance)[..., None] * np.sqrt(self.spectra)
 
     def add(
         self,
         function: Callable[[Batch], tuple[np.ndarray, np.ndarray]],
-        votes: Votes,
+        average: WeightedMean,
         settings: Settings,
     ) -> None:
-        """``function`` gives the blocks' pixels, and a vote for each of their frames."""
+        """Add every block's result to ``average``, weighted also by its track's clarity.
+
+        ``function`` gives values (blocks, channels, frames, pixels), and a weight for each frame.
+        """
 
         def estimate(batch: Batch, clarity: np.ndarray) -> tuple[Batch, np.ndarray, np.ndarray]:
-            values, vote = function(batch)
-            return batch, values, vote * clarity
+            values, weight = function(batch)
+            return batch, values, weight * clarity
 
-        self._run(estimate, votes, settings)
+        self._run(estimate, average, settings)
 
     def map(self, function: Callable[[Batch], np.ndarray], settings: Settings) -> np.ndarray:
-        """A smooth map from one number for each frame of each block.
+        """A smooth map shaped as `Stack.data`, from numbers (blocks, channels, frames).
 
-        The numbers go where the blocks set out, so that no pixel is left without one.
+        They are placed on the untracked grid, which covers every pixel.
         """
 
         def estimate(batch: Batch, clarity: np.ndarray) -> tuple[Batch, np.ndarray, np.ndarray]:
@@ -110,16 +117,17 @@ class Sweep:
             values = numbers[..., None].repeat(self.blocks.pixels, axis=3)
             return batch._replace(origins=home), values, np.ones_like(numbers) * (clarity + 1e-3)
 
-        votes = Votes.like(self.stack.data)
-        self._run(estimate, votes, settings)
-        return votes.mean()
+        average = WeightedMean.like(self.stack.data)
+        self._run(estimate, average, settings)
+        return average.mean()
 
     def _run(
         self,
         estimate: Callable[[Batch, np.ndarray], tuple[Batch, np.ndarray, np.ndarray]],
-        votes: Votes,
+        average: WeightedMean,
         settings: Settings,
     ) -> None:
+        """Track and ``estimate`` the batches in parallel, and add their results to ``average``."""
         blocks, (channels, frames) = self.blocks, self.stack.data.shape[:2]
         count = max(_BATCH // (channels * self._frames * blocks.pixels), 1)
         batches = [
@@ -127,7 +135,7 @@ class Sweep:
             for first in starts(frames, self._frames)
             for at in range(0, len(blocks.corners), count)
         ]
-        workers, totals = settings.workers, (_flat(votes.sums), _flat(votes.weights))
+        workers, totals = settings.workers, (_flat(average.sums), _flat(average.weights))
         done: list[tuple[Batch, np.ndarray, np.ndarray]] = []
 
         def work(start: tuple[int, np.ndarray]) -> tuple[Batch, np.ndarray, np.ndarray]:
@@ -141,9 +149,9 @@ class Sweep:
 
         def add(part: int) -> None:
             """Each frame gets its blocks in one order, so the sums do not depend on the threads."""
-            for (_, first, origins), values, vote in done:
+            for (_, first, origins), values, weight in done:
                 where = (first, origins, blocks.lines)
-                scatter(values, vote, blocks.taper, *where, *totals, part, workers)
+                scatter(values, weight, blocks.taper, *where, *totals, part, workers)
 
         for at in range(0, len(batches), _ROUND * workers):
             settings.progress(at / len(batches))

@@ -1,7 +1,7 @@
-"""Copies blocks out of frames, and adds them back.
+"""Copies blocks (blocks, channels, times, pixels) out of frames, and adds them back.
 
-Frames are flat, with channels and time points as their first two axes. ``origins`` holds the place
-of each block's corner at each time point, and ``lines`` the start of each of its lines from there.
+Frames are (channels, times, flattened pixels). ``origins`` is (blocks, times), the flat index of
+each block's corner, and ``lines`` the offset of each of its rows from there.
 Unsigned indices spare the test for a negative one, which would stop vectorisation.
 """
 
@@ -14,7 +14,7 @@ from ..._kernels.jit import kernel
 def gather(
     frames: np.ndarray, first: int, origins: np.ndarray, lines: np.ndarray, blocks: np.ndarray
 ) -> None:
-    """Fill ``blocks``, whose axes are block, channel, time from ``first``, and pixel."""
+    """Fill ``blocks`` from the frames that start at time point ``first``."""
     width = np.uint64(blocks.shape[3] // lines.size)
     for c in range(blocks.shape[1]):
         for t in range(blocks.shape[2]):
@@ -28,7 +28,7 @@ def gather(
 @kernel
 def scatter(
     blocks: np.ndarray,
-    votes: np.ndarray,
+    block_weights: np.ndarray,
     taper: np.ndarray,
     first: int,
     origins: np.ndarray,
@@ -38,17 +38,20 @@ def scatter(
     part: int,
     parts: int,
 ) -> None:
-    """Add ``blocks``, each by its vote, to one of ``parts`` disjoint sets of the frames."""
+    """``sums += w × blocks`` and ``weights += w``, where ``w = block_weights × taper``.
+
+    Only frames with ``(channel + time) % parts == part`` are written, so threads share none.
+    """
     width = np.uint64(blocks.shape[3] // lines.size)
     for c in range(blocks.shape[1]):
         for t in range(blocks.shape[2]):
             if (c + first + t) % parts != part:
                 continue
             for b in range(blocks.shape[0]):
-                vote = votes[b, c, t]
+                block_weight = block_weights[b, c, t]
                 for i in range(lines.size):
                     source, target = np.uint64(i) * width, np.uint64(origins[b, t] + lines[i])
                     for x in range(width):
-                        weight = vote * taper[source + x]
+                        weight = block_weight * taper[source + x]
                         sums[c, first + t, target + x] += weight * blocks[b, c, t, source + x]
                         weights[c, first + t, target + x] += weight

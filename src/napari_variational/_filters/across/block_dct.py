@@ -12,12 +12,12 @@ _DENSE = 64  # Up to this many pixels, one matrix for several axes is faster tha
 
 
 def starts(length: int, size: int) -> np.ndarray:
-    """Runs that overlap by half, counted from 0, and one more that ends where the axis does."""
+    """Starts of runs of ``size`` that overlap by half. The last run ends where the axis does."""
     return np.unique([*range(0, length - size, max(size // 2, 1)), length - size])
 
 
 class BlockGrid:
-    """The blocks of one size in frames of one shape."""
+    """Half-overlapping blocks that cover a frame, about ``side / √spacing`` long on each axis."""
 
     def __init__(self, shape: Sequence[int], spacing: Sequence[float], side: int) -> None:
         self.shape = tuple(shape)
@@ -30,9 +30,9 @@ class BlockGrid:
         along = np.meshgrid(*map(starts, shape, self.size), indexing="ij")
         self.corners = np.stack(along, axis=-1).reshape(-1, len(shape))
         self.indices = np.indices(self.size).reshape(len(shape), -1).T
-        """Of each pixel within a block, which are also the frequencies of its coefficients."""
+        """(pixels, axes): each pixel's index in a block, or each coefficient's frequency."""
         self.radii = np.linalg.norm(self.indices * max(self.size) / self.size, axis=1)
-        """Of each coefficient's frequency, in half periods along the longest side."""
+        """The magnitude of each coefficient's frequency, in half periods along the longest side."""
         self.lines = self.indices[:: self.size[-1]] @ self.strides
         """Where each line of a block starts in the flat frame, from the block's corner."""
         tapers = [np.kaiser(size, 2.0) * max(size // 2, 1) / size for size in self.size]
@@ -44,15 +44,17 @@ class BlockGrid:
         self._inverse = [np.ascontiguousarray(m.T) for m in self._forward]
 
     def transformed(self, values: np.ndarray) -> np.ndarray:
-        """The cosine coefficients of blocks whose pixels lie along the last axis."""
+        """The orthonormal DCT of blocks, given as (..., pixels) with at least two axes."""
         return self._applied(self._forward, self._inverse[-1], values)
 
     def restored(self, coefficients: np.ndarray) -> np.ndarray:
+        """The inverse of `transformed`."""
         return self._applied(self._inverse, self._forward[-1], coefficients)
 
     def _applied(
         self, matrices: list[np.ndarray], from_right: np.ndarray, values: np.ndarray
     ) -> np.ndarray:
+        """Apply one matrix along each block axis. ``from_right`` is the last one, transposed."""
         # Many small products, which BLAS does on the calling thread.
         after = len(from_right)
         rows = values.shape[-2] if after == self.pixels else self.pixels // after

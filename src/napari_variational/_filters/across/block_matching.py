@@ -15,13 +15,16 @@ from .block_matching_kernel import follow
 from .stack import Stack
 
 _FARTHEST = {1: 24, 2: 24, 3: 8}  # Pixels that a block may stray, by the number of axes.
-# The share of the mismatch that a course must save. Noise offers some, and more in a volume, where
-# there are more places to try. Following it does little harm, as it happens where all is flat.
-_WORTH = {1: 0.15, 2: 0.15, 3: 0.35}
+# The least mean log(mismatch at rest / mismatch on the track). Noise alone gives some, and more in
+# a volume, which has more candidates. Such false tracks arise in flat areas, and do little harm.
+_LEAST_SAVING = {1: 0.15, 2: 0.15, 3: 0.35}
 
 
 def guide_from(stack: Stack, data: np.ndarray, blur: float) -> np.ndarray:
-    """The movie in which blocks are matched: all channels together, as `follow` wants them."""
+    """The movie in which blocks are matched: ``Σ channels / √count``, blurred by ``blur`` pixels.
+
+    It is (times, flattened pixels), with `WIDTH` zeros at both ends of each frame.
+    """
     movie = blurred(data.sum(axis=0), [0, *stack.widths(blur)])
     return np.pad(movie.reshape(len(movie), -1) * len(data) ** -0.5, [(0, 0), (WIDTH, WIDTH)])
 
@@ -34,7 +37,7 @@ class Tracker:
         self._room = np.subtract(blocks.shape, blocks.size)
         self._farthest = np.ceil(stack.widths(_FARTHEST[stack.ndim])).astype(int)
         reach = np.ceil(stack.widths(step)).astype(int)
-        self._worth = _WORTH[stack.ndim]
+        self._least_saving = _LEAST_SAVING[stack.ndim]
         self._sideways = int(reach[-1])
         assert 2 * self._sideways < WIDTH
         self._moves = np.array(list(product(*(range(-r, r + 1) for r in reach[:-1]), [0])))
@@ -43,15 +46,15 @@ class Tracker:
         self._taps = blocks.indices[compared] @ blocks.strides
 
     def follow(self, corners: np.ndarray, times: slice) -> tuple[np.ndarray, np.ndarray]:
-        """Each block's flat origin at each time, and how clear its course is, from 0 to 1.
+        """Track the blocks at ``corners`` (blocks, axes): flat origins (blocks, times), clarity.
 
-        A course that a rounding error could change counts for nothing. So the result is continuous
-        in the data, and tiles and rescaled inputs agree with the plain run.
+        Clarity is a block's weight: 1, falling to 0 where a rounding error could change its track.
+        So the result is continuous in the data, and tiles and rescaled inputs match the plain run.
         """
         guide = self._guide[times]
         origins = np.empty((len(corners), len(guide)), np.int64)
         clarity = np.ones(len(corners), np.float32)
         limits = np.clip([corners - self._farthest, corners + self._farthest], 0, self._room)
-        search = (self._strides, self._taps, self._moves, self._sideways, self._worth)
+        search = (self._strides, self._taps, self._moves, self._sideways, self._least_saving)
         follow(guide, corners, limits, *search, origins, clarity)
         return origins, clarity

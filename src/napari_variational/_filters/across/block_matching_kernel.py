@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 from ..._kernels.jit import kernel
 from ..._kernels.simd import WIDTH, Lanes
 
-_MEMORY = np.float32(0.75)  # The template is a running mean, so it follows changes of shape.
+_MEMORY = np.float32(0.75)  # The old template's weight in its running mean over frames.
 _FLOOR = 0.003  # Noise variances. A mismatch below this is not worth a move.
 _PER_PIXEL = 0.02  # The share of the mismatch that a step must save for each pixel of its length.
 _TIE = 1e-3  # Costs that differ by a smaller share are as good as equal.
@@ -19,7 +19,7 @@ _TIE = 1e-3  # Costs that differ by a smaller share are as good as equal.
 
 @intrinsic
 def _mismatch(_: Any, frame: Any, start: Any, taps: Any, template: Any, found: Any) -> Any:
-    """The variance of the difference from ``template``, for `WIDTH` blocks side by side."""
+    """``found[x] = var(frame[start + x + taps] − template) + _FLOOR``, for x below `WIDTH`."""
 
     def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
         pixels, places, wanted, result = (
@@ -50,15 +50,17 @@ def follow(
     taps: np.ndarray,
     moves: np.ndarray,
     sideways: int,
-    worth: float,
+    least_saving: float,
     origins: np.ndarray,
     clarity: np.ndarray,
 ) -> None:
-    """Follow each block from the middle frame, forwards and then backwards.
+    """Track each block greedily from the middle frame to both ends. Fills the last two arguments.
 
-    ``limits`` holds its lowest and its highest corner, and ``taps`` the pixels that are compared.
-    A step is one of ``moves``, and up to ``sideways`` pixels along the last axis. A block stays
-    where it is unless its course saves the share ``worth`` of the mismatch.
+    A step is one of ``moves`` (0 along the last axis), plus up to ``sideways`` pixels along that.
+    It minimises ``mismatch × (1 + _PER_PIXEL × length)`` over the flat offsets ``taps``, within
+    ``limits`` (2, blocks, axes), the lowest and highest corner. A block stays at rest unless the
+    mean of ``log(mismatch at rest / that cost)`` reaches ``least_saving``.
+    ``clarity`` starts at 1, and is lowered to the closest decision's margin over `_TIE`.
     """
     ndim, middle = strides.size, len(guide) // 2
     moving, resting = np.empty(taps.size, np.float32), np.empty(taps.size, np.float32)
@@ -101,10 +103,10 @@ def follow(
                 _mismatch(frame, WIDTH + home, taps, resting, found)
                 saved += np.log(found[0] / best) / (len(guide) - 1)
                 for axis in range(ndim):
-                    move = moves[best_move, axis] + best_x * (axis == ndim - 1)
+                    move = best_x if axis == ndim - 1 else moves[best_move, axis]
                     place[axis] += move
                     origin += move * strides[axis]
                 origins[b, t] = origin
-        if saved < worth:
+        if saved < least_saving:
             origins[b], clarity[b] = home, 1
-        clarity[b] = min(clarity[b], abs(saved - worth) / _TIE)
+        clarity[b] = min(clarity[b], abs(saved - least_saving) / _TIE)

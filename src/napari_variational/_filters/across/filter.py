@@ -2,7 +2,7 @@
 
 Local PCA at several scales makes a pilot, which steers a second round as a Wiener filter. Large
 blocks over many frames suit still and drifting structure, and small ones over few frames suit
-things that move by themselves. Each block counts by how little noise it leaves.
+things that move by themselves. Blocks are weighted by the inverse of the noise that they leave.
 
 The two rounds follow V-BM4D (Maggioni et al. 2012), and the components MP-PCA (Veraart et al.
 2016).
@@ -18,7 +18,7 @@ import numpy as np
 from ..._kernels.blur import blurred
 from ..._kernels.threads import parallel_map
 from ..._settings import Settings
-from .aggregation import Scale, Sweep, Votes
+from .aggregation import Scale, Sweep, WeightedMean
 from .block_matching import guide_from
 from .frame_correlation import unrelatedness
 from .jitter import FEWEST_FRAMES, jitter
@@ -36,19 +36,19 @@ from .transients import (
     standing_out,
 )
 
-_TRACE = np.float32(0.01)  # A vote this small counts half. That of a block is about 1 or more.
+_FAINT_WEIGHT = np.float32(0.01)  # A scale counts half at this summed weight. A block's is about 1.
 _REFIT_REACH = 2.0  # Pixels. About the neighbourhood that a refit draws on.
 
 
 class Scales(NamedTuple):
-    """Each round has a scale that stays in place, so that every pixel is in some block."""
+    """The block sizes of each step. One in each round is untracked, and so covers every pixel."""
 
     pilot: tuple[Scale, ...]
     final: tuple[Scale, ...]
     """The largest comes first."""
     level: Scale
     blur: float
-    """Noisy blocks are matched under a Gaussian this wide, which averages 10 to 20 pixels."""
+    """In pixels, the σ of the blur for matching noisy blocks. It averages 10 to 20 pixels."""
     reach: int
     """Beyond this many pixels, data moves a result by about a hundredth of the noise."""
 
@@ -72,7 +72,7 @@ _SCALES = {
         (Scale(8, step=2), Scale(4)), (Scale(8, step=2), Scale(4)), Scale(8, 16, 2), 0.75, 16
     ),
 }
-# Between channels nothing moves, and a dye's spectrum is the same far and wide.
+# Between channels nothing moves, and a dye's spectrum is constant, so blocks can be larger.
 _CHANNEL_SCALES = _SCALES | {
     2: _SCALES[2]._replace(
         pilot=(Scale(64), Scale(32), Scale(16)), final=(Scale(64), Scale(32), Scale(16), Scale(8))
@@ -81,6 +81,7 @@ _CHANNEL_SCALES = _SCALES | {
 
 
 def reach(ndim: int) -> int:
+    """The margin, in pixels, that a tile needs."""
     return _SCALES[ndim].reach
 
 
@@ -90,7 +91,10 @@ def alignment(ndim: int) -> int:
 
 
 def remeasure(stack: Stack, settings: Settings) -> np.ndarray:
-    """Correct the stack's variance by what its frames show, and give the factor due to jitter."""
+    """Multiply ``stack.variance`` in place by the `level` and the `jitter` that its frames show.
+
+    Returns the jitter's factor, (channels, 1, *shape).
+    """
     scales, variance = _SCALES[stack.ndim], stack.variance
     guide = guide_from(stack, stack.data, scales.blur)
     variance *= level(Sweep(stack, scales.level, guide), settings)
@@ -104,25 +108,28 @@ def remeasure(stack: Stack, settings: Settings) -> np.ndarray:
 class Denoised(NamedTuple):
     image: np.ndarray
     unhelped: np.ndarray
-    """From 0 to 1, how far each pixel should give way to its frame's result by itself."""
+    """From 0 to 1 at each pixel, the weight to give the single-frame filter's result instead."""
 
 
 def denoise(stack: Stack, settings: Settings, jitters: np.ndarray | None = None) -> Denoised:
-    """``jitters`` is what `remeasure` gave."""
+    """Make a pilot, Wiener-filter with it, and refit the brief events that shrinkage has dimmed.
+
+    ``jitters`` comes from `remeasure`. Both results are in the shape of ``stack.data``.
+    """
     scales = (_SCALES if stack.data.shape[1] > 1 else _CHANNEL_SCALES)[stack.ndim]
     pilot = _pilot(stack, scales, settings.part(0, 0.33))
     pilot -= _each_frame(flicker, stack, pilot, settings.part(0.33, 0.35))
-    # Spots that the pilot lost go round the second filter, which would spread them in time.
+    # Spots that the pilot lost bypass the second filter, which would spread them in time.
     spots = _each_frame(lost_spots, stack, pilot, settings.part(0.35, 0.4))
     pilot += spots
     rest = replace(stack, data=np.subtract(stack.data, spots, out=spots))
-    guide, votes = guide_from(stack, pilot, 0), Votes.like(pilot)
+    guide, average = guide_from(stack, pilot, 0), WeightedMean.like(pilot)
     for i, scale in enumerate(scales.final):
         part = settings.part(0.4, 0.9).part(i / len(scales.final), (i + 1) / len(scales.final))
         sweep = Sweep(rest, scale, guide)
-        sweep.add(LocalPCA(sweep, pilot).noise_in, votes, part)
-    image = np.subtract(stack.data, votes.mean(), out=votes.sums)
-    del spots, rest, sweep, votes
+        sweep.add(LocalPCA(sweep, pilot).noise_in, average, part)
+    image = np.subtract(stack.data, average.mean(), out=average.sums)
+    del spots, rest, sweep, average
     # Where every frame departs from its neighbours, a departure is no event to be refitted.
     steadiness = (
         1.0 if jitters is None else blurred(jitters, [0, 0, *stack.widths(_REFIT_REACH)]) ** -2
@@ -142,23 +149,24 @@ def denoise(stack: Stack, settings: Settings, jitters: np.ndarray | None = None)
 
 
 def _pilot(stack: Stack, scales: Scales, settings: Settings) -> np.ndarray:
-    """The plain mean of the scales, as small blocks without a pilot overrate themselves."""
-    guide, total = guide_from(stack, stack.data, scales.blur), Votes.like(stack.data)
+    """The first estimate. Scales count equally: without a pilot, small blocks weigh too much."""
+    guide, total = guide_from(stack, stack.data, scales.blur), WeightedMean.like(stack.data)
     for i, scale in enumerate(scales.pilot):
         part = settings.part(i / len(scales.pilot), (i + 1) / len(scales.pilot))
-        sweep, votes = Sweep(stack, scale, guide), Votes.like(stack.data)
-        sweep.add(LocalPCA(sweep, None).noise_in, votes, part)
-        noise, presence = votes.mean(), votes.weights
-        presence /= presence + _TRACE  # 1, unless moving blocks have all but left the pixel.
+        sweep, average = Sweep(stack, scale, guide), WeightedMean.like(stack.data)
+        sweep.add(LocalPCA(sweep, None).noise_in, average, part)
+        noise, presence = average.mean(), average.weights
+        presence /= presence + _FAINT_WEIGHT  # 1, unless moving blocks have all but left the pixel.
         total.sums += np.multiply(noise, presence, out=noise)
         total.weights += presence
-        del votes, noise, presence
+        del average, noise, presence
     return np.subtract(stack.data, total.mean(), out=total.sums)
 
 
 def _each_frame(
     function: Callable[..., np.ndarray], stack: Stack, estimate: np.ndarray, settings: Settings
 ) -> np.ndarray:
+    """``function(stack, estimate, channel, time)`` for every frame, in the shape of the stack."""
     result, frames = np.empty_like(estimate), stack.frames()
 
     def run(i: int) -> None:

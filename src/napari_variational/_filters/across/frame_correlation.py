@@ -16,7 +16,7 @@ _LAGS = (1, 2)  # Two dyes or two exposures may take turns.
 # 0.1, and a still background under things that move fast gives 0.4 or more. In a volume the filter
 # for one frame has little to add.
 _CORRELATIONS = {1: (0.2, 0.4), 2: (0.2, 0.4), 3: (0.05, 0.25)}
-_FLAT = 0.1  # Coefficients' worth of likeness that a block has for being empty.
+_FLAT = 0.1  # Added to both parts of each ratio, so that empty blocks count as related.
 
 
 def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -24,7 +24,10 @@ def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _by_frame(pilot: np.ndarray) -> np.ndarray:
-    """Each frame's best correlation with a neighbour."""
+    """Each frame's largest absolute correlation with a frame `_LAGS` away, in the pilot.
+
+    ``pilot`` is DCT coefficients in σ, (blocks, channels, frames, bands). The last axis is summed.
+    """
     # Each coefficient that stands out of the noise counts once, however strong it is.
     detail = pilot / np.sqrt(1 + pilot * pilot)
     power = _dot(detail, detail) + _FLAT
@@ -39,9 +42,10 @@ def _by_frame(pilot: np.ndarray) -> np.ndarray:
 
 
 def _overall(noisy: np.ndarray, pilot: np.ndarray) -> np.ndarray:
-    """The correlation of neighbours in the data, over all frames and in the pilot's frequencies.
+    """The data's covariance between frames over its signal's variance, (blocks, channels, 1).
 
-    Where the signal is faint the pilot has made the frames alike, and would confirm itself.
+    The arguments are as in `_by_frame`. The best lag counts, and a band of mean pilot power P has
+    the weight ``√P / (1 + P)``. The data is read because the pilot makes faint frames look alike.
     """
     power = np.mean(pilot * pilot, axis=2, keepdims=True)
     # Clipped at three σ of the noise, so that a few bright frames do not outvote the others.
@@ -54,15 +58,18 @@ def _overall(noisy: np.ndarray, pilot: np.ndarray) -> np.ndarray:
 
 
 def unrelatedness(sweep: Sweep, pilot: np.ndarray, settings: Settings) -> np.ndarray:
-    """From 0 to 1 at each pixel: along time, or between channels if there is one time point."""
+    """At each pixel, 0 where frames are correlated and 1 where not, linear over `_CORRELATIONS`.
 
-    def likeness(batch: Batch) -> np.ndarray:
+    With a single time point, the channels are compared instead.
+    """
+
+    def correlation(batch: Batch) -> np.ndarray:
         deviation = sweep.deviations(batch)[1]
         both = ((batch.coefficients(a) / deviation)[..., 1:] for a in (sweep.stack.data, pilot))
         noisy, clean = (a if a.shape[2] > 1 else a.transpose(0, 2, 1, 3) for a in both)
         return np.minimum(_by_frame(clean), _overall(noisy, clean)).reshape(deviation.shape[:3])
 
-    share = sweep.map(likeness, settings)
+    share = sweep.map(correlation, settings)
     unrelated, related = _CORRELATIONS[sweep.stack.ndim]
     share -= related
     share /= unrelated - related

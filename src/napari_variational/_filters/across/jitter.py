@@ -9,30 +9,35 @@ import numpy as np
 
 from ..._kernels.blur import blurred
 from ..._settings import Settings
-from .aggregation import Batch, Sweep, Votes
+from .aggregation import Batch, Sweep, WeightedMean
 from .linear_algebra import eigenvectors, gram, product
 from .stack import Stack
 
 FEWEST_FRAMES = 12
 """With fewer, the specimen may need every component."""
 
-_WEAK = 0.8  # The share of the components in which it is read.
+_WEAK = 0.8  # The share of the components, from the weakest up, in which jitter is measured.
 _WIDTH = 1.2  # Pixels. About a pulsating vessel's.
-_MARGIN = 0.5  # Standard errors by which their variance must exceed the noise's.
-_GAIN = 20.0  # They hold a small part of it, and it is coarser than the noise that is filtered for.
+_MARGIN = 0.5  # Standard errors by which those components' variance must exceed the noise's.
+_GAIN = 20.0  # On that excess: they hold a small part of the jitter, which is also coarse.
 _SHIFT = 1.0  # Pixels. What a displacement this large cannot explain is the specimen's own change.
 _EDGE = 1.5  # Pixels, over which the gradient's energy is averaged.
 _REGION = 4.0  # Pixels, over which a specimen is judged to be still.
-_STILL = 0.25  # One that changes by this share of what `_SHIFT` explains is taken as half still.
-_LIMIT = 6.0  # Noise variances.
+_STILL = 0.25  # The ratio of change to what `_SHIFT` explains, at which stillness is ½.
+_LIMIT = 6.0  # The most jitter, in noise variances.
 
 
 def jitter(sweep: Sweep, settings: Settings) -> np.ndarray:
-    """A factor of 1 or more on the noise's variance, for each channel and all its time points."""
+    """The factor ``1 + clip(excess, 0, _explicable)`` on the variance, (channels, 1, *shape).
+
+    ``excess = _GAIN × (r − 1 − _MARGIN × standard error)``, where ``r`` is the median in time of
+    the local power in the weak principal components, over the noise's.
+    """
     stack = sweep.stack
     weak = int(_WEAK * (stack.data.shape[1] - 1))
 
     def unexplained(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """Each pixel's power in the weak components, scaled to be about 1 for noise alone."""
         values, variance = batch.cut(stack.data), batch.cut(stack.variance)
         deviation = np.sqrt(variance.mean(axis=3, keepdims=True))
         values -= values.mean(axis=3, keepdims=True)
@@ -44,10 +49,10 @@ def jitter(sweep: Sweep, settings: Settings) -> np.ndarray:
         rest *= deviation * deviation / leverage
         return np.divide(rest, variance, out=rest), np.ones(values.shape[:3], np.float32)
 
-    votes = Votes.like(stack.data)
-    sweep.add(unexplained, votes, settings)
+    average = WeightedMean.like(stack.data)
+    sweep.add(unexplained, average, settings)
     factors = []
-    for channel, ratios in enumerate(votes.mean()):
+    for channel, ratios in enumerate(average.mean()):
         ratios = blurred(ratios, [0, *stack.widths(_WIDTH)], settings.workers)
         error = 1.25 * np.sqrt(2 * stack.noise_left(channel, _WIDTH) / weak)  # Of a median.
         excess = _GAIN * (np.median(ratios, axis=0, overwrite_input=True) - 1 - _MARGIN * error)
@@ -56,9 +61,9 @@ def jitter(sweep: Sweep, settings: Settings) -> np.ndarray:
 
 
 def _explicable(stack: Stack, channel: int) -> np.ndarray:
-    """The variance that shifts of the mean image would cause, in noise variances.
+    """At each pixel, ``_SHIFT² |∇mean|² / (axes × σ²)``: what shifts of the mean image would add.
 
-    It falls to zero where the frames change by more: there the specimen is not still.
+    It is in noise variances, at most `_LIMIT`, and fades to 0 where the frames change by more.
     """
     movie, noise = stack.data[channel], stack.variance[channel].mean(axis=0)
     mean = movie.mean(axis=0)

@@ -15,6 +15,7 @@ _MOST_SWEEPS = 40  # For one eigenvalue. It takes two or three.
 
 
 def _runs(values: np.ndarray) -> list[slice]:
+    """Slices of the last axis, short enough for BLAS to multiply each on one thread."""
     step = max(SERIAL // values.shape[-2] ** 2 // 16, 1) * 16
     return [slice(at, at + step) for at in range(0, values.shape[-1], step)]
 
@@ -34,7 +35,7 @@ def gram(values: np.ndarray) -> np.ndarray:
 
 
 def eigenvectors(matrices: np.ndarray) -> np.ndarray:
-    """Those of symmetric matrices, as rows, from the smallest eigenvalue to the largest."""
+    """Of symmetric (..., n, n) matrices, as float32 rows in ascending order of eigenvalue."""
     vectors = np.empty(matrices.shape, np.float32)
     shape = (-1, *matrices.shape[-2:])
     _diagonalise(matrices.astype(float, order="C").reshape(shape), vectors.reshape(shape))
@@ -43,7 +44,7 @@ def eigenvectors(matrices: np.ndarray) -> np.ndarray:
 
 @kernel
 def _reflect(rows: np.ndarray, normal: np.ndarray, first: int, along: np.ndarray) -> None:
-    """Subtract ``normal normalᵀ rows``, and leave ``normalᵀ rows`` in ``along``."""
+    """``rows −= n nᵀ rows``, for a ``normal`` n that is 0 before ``first``. ``along = nᵀ rows``."""
     along[:] = 0
     for i in range(first, len(rows)):
         for j in range(len(rows)):
@@ -55,7 +56,7 @@ def _reflect(rows: np.ndarray, normal: np.ndarray, first: int, along: np.ndarray
 
 @kernel
 def _tridiagonalise(a: np.ndarray, rows: np.ndarray, normal: np.ndarray, along: np.ndarray) -> None:
-    """By Householder reflections, which are applied to ``rows`` too."""
+    """``a ← Q a Qᵀ`` and ``rows ← Q rows``, by Householder reflections. The rest is scratch."""
     size = len(a)
     for k in range(size - 2):
         length = 0.0
@@ -66,7 +67,8 @@ def _tridiagonalise(a: np.ndarray, rows: np.ndarray, normal: np.ndarray, along: 
         length = np.copysign(np.sqrt(length), a[k, k + 1])
         scale = 1 / np.sqrt(length * (length + a[k, k + 1]))
         for i in range(size):
-            normal[i] = scale * (a[k, i] + length * (i == k + 1)) * (i > k)
+            entry = a[k, i] + length if i == k + 1 else a[k, i]
+            normal[i] = scale * entry if i > k else 0.0
         _reflect(rows, normal, k + 1, along)
         _reflect(a, normal, k + 1, along)
         both = 0.0
@@ -79,28 +81,28 @@ def _tridiagonalise(a: np.ndarray, rows: np.ndarray, normal: np.ndarray, along: 
 
 
 @kernel
-def _iterate(diagonal: np.ndarray, beside: np.ndarray, rows: np.ndarray) -> None:
-    """The QL algorithm with Wilkinson's shift. Its rotations are applied to ``rows``."""
+def _implicit_ql(diagonal: np.ndarray, off_diagonal: np.ndarray, rows: np.ndarray) -> None:
+    """Diagonalise a tridiagonal matrix in place, with Wilkinson's shift, rotating ``rows`` too."""
     size, negligible = len(rows), 0.0
     for i in range(size):
-        negligible = max(negligible, 1e-12 * (abs(diagonal[i]) + abs(beside[i])))
+        negligible = max(negligible, 1e-12 * (abs(diagonal[i]) + abs(off_diagonal[i])))
     for low in range(size):
         for _ in range(_MOST_SWEEPS):
             high = low
-            while high < size - 1 and abs(beside[high]) > negligible:
+            while high < size - 1 and abs(off_diagonal[high]) > negligible:
                 high += 1
             if high == low:
                 break
-            g = (diagonal[low + 1] - diagonal[low]) / (2 * beside[low])
+            g = (diagonal[low + 1] - diagonal[low]) / (2 * off_diagonal[low])
             g = (
                 diagonal[high]
                 - diagonal[low]
-                + beside[low] / (g + np.copysign(np.sqrt(g * g + 1), g))
+                + off_diagonal[low] / (g + np.copysign(np.sqrt(g * g + 1), g))
             )
             sine, cosine, moved = 1.0, 1.0, 0.0
             for i in range(high - 1, low - 1, -1):
-                f, b = sine * beside[i], cosine * beside[i]
-                beside[i + 1] = radius = np.sqrt(f * f + g * g)
+                f, b = sine * off_diagonal[i], cosine * off_diagonal[i]
+                off_diagonal[i + 1] = radius = np.sqrt(f * f + g * g)
                 sine, cosine = (f / radius, g / radius) if radius else (0.0, 1.0)
                 g = diagonal[i + 1] - moved
                 turn = (diagonal[i] - g) * sine + 2 * cosine * b
@@ -111,22 +113,23 @@ def _iterate(diagonal: np.ndarray, beside: np.ndarray, rows: np.ndarray) -> None
                     one, other = upper[j], lower[j]
                     upper[j], lower[j] = cosine * one - sine * other, sine * one + cosine * other
             diagonal[low] -= moved
-            beside[low], beside[high] = g, 0
+            off_diagonal[low], off_diagonal[high] = g, 0
 
 
 @kernel
 def _diagonalise(matrices: np.ndarray, vectors: np.ndarray) -> None:
+    """Fill ``vectors`` (count, n, n) as `eigenvectors` says. ``matrices`` is overwritten."""
     size = matrices.shape[1]
-    rows, diagonal, beside = np.empty((size, size)), np.empty(size), np.empty(size)
+    rows, diagonal, off_diagonal = np.empty((size, size)), np.empty(size), np.empty(size)
     for m in range(len(matrices)):
         a = matrices[m]
         rows[:] = 0
         for i in range(size):
             rows[i, i] = 1
-        _tridiagonalise(a, rows, diagonal, beside)
+        _tridiagonalise(a, rows, diagonal, off_diagonal)
         for i in range(size):
-            diagonal[i], beside[i] = a[i, i], a[i, i + 1] if i < size - 1 else 0.0
-        _iterate(diagonal, beside, rows)
+            diagonal[i], off_diagonal[i] = a[i, i], a[i, i + 1] if i < size - 1 else 0.0
+        _implicit_ql(diagonal, off_diagonal, rows)
         for i in range(size):
             rank = 0
             for j in range(size):

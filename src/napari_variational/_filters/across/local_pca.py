@@ -1,8 +1,8 @@
 """Shrinks blocks in their own principal components along time and channels, and cosines in space.
 
 Frames that show the same structure, however its brightness changes, share a few components, and
-the rest hold noise alone, as in MP-PCA (Veraart et al. 2016). Whatever one frame has to itself
-gets a component of its own. So no rule says how much the neighbours help: each block finds out.
+the rest hold noise alone, as in MP-PCA (Veraart et al. 2016). Structure that only one frame shows
+gets a separate component, so the amount of averaging adapts to each block.
 """
 
 from functools import cache
@@ -17,17 +17,20 @@ from .shrinkage_kernel import shrink_blindly, shrink_by_pilot
 # Both are in noise variances, without a pilot and with one. Without, the components are
 # fitted to the noise that they filter, which makes the strongest of it look like signal.
 _EVIDENCE = (50.0, 3.0)  # The energy at which half of a component is kept.
-_SMOOTHNESS = (60.0, 20.0)  # The energy that it takes to turn a component away from a cosine.
+_SMOOTHNESS = (60.0, 20.0)  # The weight of `_smooth_prior`, which favours cosines.
 
 
 @cache
 def _smooth_prior(size: int) -> np.ndarray:
-    """The covariance of a random walk, whose principal components are cosines."""
+    """``Dᵀ diag(1 / (1 + k)²) D`` for the DCT matrix D: about a random walk's covariance."""
     return (cosines(size).T / (1 + np.arange(size)) ** 2 @ cosines(size)).astype(np.float32)
 
 
 def _components(values: np.ndarray, smoothness: float) -> np.ndarray:
-    """As rows, for the third of four axes. Where the data says little they are cosines."""
+    """The eigenvectors of ``Σ X Xᵀ + smoothness × _smooth_prior``, as rows of (blocks, n, n).
+
+    ``values`` is (blocks, groups, n, samples), and the sum is over the groups' matrices X.
+    """
     count, _, size, _ = values.shape
     if size == 1:
         return np.ones((count, 1, 1), np.float32)
@@ -35,7 +38,7 @@ def _components(values: np.ndarray, smoothness: float) -> np.ndarray:
 
 
 def _mixed(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:
-    """Blocks with a matrix each applied along their channels, and another along time."""
+    """Multiply (blocks, channels, frames, k) by a matrix per block along channels, and in time."""
     channels, times = matrices
     if values.shape[2] > 1:
         values = product(times[:, None], values)
@@ -45,7 +48,7 @@ def _mixed(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:
 
 
 class LocalPCA:
-    """The filter at one scale. With a pilot it is a Wiener filter, and without it makes one."""
+    """The filter at one scale: empirical Wiener with a ``pilot``, blind shrinkage without."""
 
     def __init__(self, sweep: Sweep, pilot: np.ndarray | None) -> None:
         self._sweep, self._pilot = sweep, pilot
@@ -54,7 +57,10 @@ class LocalPCA:
         _, self._bands, self._counts = np.unique(octaves, return_inverse=True, return_counts=True)
 
     def noise_in(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        """What the blocks take for noise, and as their votes the inverse of what they leave."""
+        """The estimated noise (blocks, channels, frames, pixels), and weights for `Sweep.add`.
+
+        The weight of a block's frame is 1 / (the noise variance left in each of its pixels).
+        """
         variance, deviation = self._sweep.deviations(batch)
         noisy = batch.coefficients(self._sweep.stack.data)
         pilot = None if self._pilot is None else batch.coefficients(self._pilot)
@@ -68,10 +74,13 @@ class LocalPCA:
         return batch.blocks.restored(removed), batch.blocks.pixels / (left * variance)
 
     def _shrunk(self, noisy: np.ndarray, pilot: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """The noise in whitened coefficients, and how many coefficients' worth a frame keeps."""
-        stage, shape = int(pilot is not None), noisy.shape
+        """Shrink whitened DCT coefficients (blocks, channels, frames, bands) in their PCA basis.
+
+        Returns the part to remove, and the variance left in each frame, summed over the bands.
+        """
+        stage, shape = 0 if pilot is None else 1, noisy.shape
         signal = pilot
-        if signal is None:  # Frequencies that hold only noise would turn the components at random.
+        if signal is None:  # Frequencies that hold only noise would randomise the components.
             power = np.einsum("bctk,bctk->bk", noisy, noisy) / (shape[1] * shape[2])
             signal = noisy * np.sqrt(1 - 1 / np.maximum(power, 1))[:, None, None]
         by_channel = signal.reshape(shape[0], 1, shape[1], -1)

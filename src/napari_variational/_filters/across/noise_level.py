@@ -11,23 +11,24 @@ from .aggregation import Batch, Sweep
 from .linear_algebra import eigenvectors, gram, product
 
 _COARSE = 0.25  # Of Nyquist. Below this the specimen is found, and above it the noise is read.
-_AUDIBLE = 0.1  # A band with less of the noise than this says little about its strength.
+_QUIET = 0.1  # Bands with less than this share of the noise's variance are weighted down.
 _HALF_KEPT = 2.0  # Standard errors, at which half of a departure from the expected level is kept.
 _LIMIT = 16.0  # A level higher than this is more likely the specimen.
-_LEAK = 1.5  # Times the fall of the power with frequency, which is taken off the level as specimen.
+_LEAK = 1.5  # Times log(coarse power / fine power), taken off the log level as leaked specimen.
 
 
 def level(sweep: Sweep, settings: Settings) -> np.ndarray:
-    """The variance at each pixel over the expected one, from two time points or more.
+    """The measured noise variance over ``stack.variance``, in its shape. It needs two time points.
 
-    It is never below 1. Interpolation damps the bands that are read, but not those that matter.
+    That is the mean whitened power in the weaker half of each block's components, from 1 to
+    `_LIMIT`. Below 1 it would mislead: interpolation damps the fine bands, but not the coarse.
     """
     blocks = sweep.blocks
-    # Some bands turn the components and others are read, so that no noise has been fitted.
-    turning = (blocks.indices.sum(axis=1) % 2 == 0) | (blocks.radii <= _COARSE * max(blocks.size))
-    audible = np.minimum(sweep.spectra / _AUDIBLE, 1) ** 2 * ~turning
+    # The basis is fitted on some bands and the noise read in the others, which avoids a bias.
+    for_basis = (blocks.indices.sum(axis=1) % 2 == 0) | (blocks.radii <= _COARSE * max(blocks.size))
+    band_weights = np.minimum(sweep.spectra / _QUIET, 1) ** 2 * ~for_basis
     order = np.argsort(blocks.radii, kind="stable")
-    rank = np.cumsum(audible[..., order], axis=2)[..., np.argsort(order)]
+    rank = np.cumsum(band_weights[..., order], axis=2)[..., np.argsort(order)]
     is_fine = rank > rank.max(axis=2, keepdims=True) / 2
 
     def log_mean(power: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -40,18 +41,19 @@ def level(sweep: Sweep, settings: Settings) -> np.ndarray:
     def measured(batch: Batch) -> np.ndarray:
         values = batch.coefficients(sweep.stack.data) / sweep.deviations(batch)[1]
         values[..., 0] = 0
-        components = product(eigenvectors(gram(values * turning)), values)
+        components = product(eigenvectors(gram(values * for_basis)), values)
         power = np.square(components[:, :, : values.shape[2] // 2])
-        found, chance = log_mean(power, audible)
+        found, uncertainty = log_mean(power, band_weights)
         # A bright specimen that changes fast fills every component. Unlike the noise, its whitened
         # power falls with frequency.
-        coarse, fine = (log_mean(power, audible * half) for half in (~is_fine, is_fine))
+        coarse, fine = (log_mean(power, band_weights * half) for half in (~is_fine, is_fine))
         fall = np.maximum(_shrunk(coarse[0] - fine[0], coarse[1] + fine[1]), 0)
-        found = np.clip(_shrunk(found - _LEAK * fall, chance), 0, np.log(_LIMIT))
+        found = np.clip(_shrunk(found - _LEAK * fall, uncertainty), 0, np.log(_LIMIT))
         return np.exp(found).repeat(values.shape[2], axis=2)
 
     return sweep.map(measured, settings)
 
 
 def _shrunk(departure: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """``d × z² / (z² + _HALF_KEPT²)``, for a departure d of z standard errors."""
     return departure**3 / (departure**2 + _HALF_KEPT**2 * variance)

@@ -1,4 +1,4 @@
-"""The share of each coefficient that is signal.
+"""Shrinkage gains for the coefficients of local PCA.
 
 Each row holds the cosine coefficients of one principal component of a block, in units of the noise.
 The kernels leave in the row what is to be removed, and in ``kept`` the sum of the squared gains,
@@ -18,7 +18,11 @@ _BAND_MARGIN = 2.0  # Standard errors by which the power of a band must exceed t
 
 @kernel
 def _shrink(row: np.ndarray, gains: np.ndarray, evidence: float, needed: float) -> np.float32:
-    """Most components are noise alone, so one whose ``evidence`` is weak is dropped as a whole."""
+    """Multiply ``row`` by ``1 − g`` and return ``Σ g²``.
+
+    ``g = gains / (1 + (needed / evidence)²)`` drops weak components whole, as most are only noise.
+    The callers' ``evidence`` is ``Σ gains × row²``.
+    """
     confidence, kept = np.float32(1 / (1 + (needed / (evidence + 1e-20)) ** 2)), np.float32(0)
     for k in range(row.size):
         gain = confidence * gains[k]
@@ -31,7 +35,11 @@ def _shrink(row: np.ndarray, gains: np.ndarray, evidence: float, needed: float) 
 def shrink_blindly(
     rows: np.ndarray, bands: np.ndarray, counts: np.ndarray, needed: float, kept: np.ndarray
 ) -> None:
-    """Keep a coefficient by the power of its band of frequencies, or because it stands out."""
+    """Without a pilot, a coefficient c has the gain ``max(e / (e + 1), q⁴ / (q⁴ + 1))``.
+
+    ``q = c² / _STANDS_OUT``, and ``e`` is its band's mean power above the noise and a margin.
+    ``bands`` holds each coefficient's band, and ``counts`` each band's size.
+    """
     gains, power = np.empty(rows.shape[1], np.float32), np.empty(counts.size, np.float32)
     floor = 1 + _BAND_MARGIN * np.sqrt(2 / counts)
     for r in range(len(rows)):
@@ -54,7 +62,7 @@ def shrink_blindly(
 
 @kernel
 def shrink_by_pilot(rows: np.ndarray, pilot: np.ndarray, needed: float, kept: np.ndarray) -> None:
-    """Empirical Wiener shrinkage: the pilot's power stands in for the signal's."""
+    """The empirical Wiener gain ``p² / (p² + 1)``, for the pilot's coefficient p."""
     gains = np.empty(rows.shape[1], np.float32)
     for r in range(len(rows)):
         row, evidence = rows[r], np.float32(0)

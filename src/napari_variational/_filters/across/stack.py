@@ -1,4 +1,4 @@
-"""The frames that help each other, in the form that the filters work on."""
+"""The frames that are denoised together, in the form that the filters work on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _MARGIN = 1.25  # Standard deviations of zeros. Mirrored, they fill all that the
 
 @dataclass(frozen=True)
 class Stack:
-    """Arrays are contiguous float32: channels, time points, then the spatial axes."""
+    """Noisy frames and their noise. Arrays are contiguous float32, (channels, times, *shape)."""
 
     data: np.ndarray
     """Scaled so that the noise is about 1."""
@@ -41,18 +41,19 @@ class Stack:
         return list(np.ndindex(self.data.shape[:2]))
 
     def widths(self, pixels: float) -> list[float]:
-        """That many pixels of the finest axis, along each spatial axis."""
-        return [pixels / step * (n > 1) for n, step in zip(self.shape, self.spacing, strict=True)]
+        """A length in pixels of the finest axis, in pixels of each axis. 0 if that has only one."""
+        axes = zip(self.shape, self.spacing, strict=True)
+        return [pixels / step if n > 1 else 0.0 for n, step in axes]
 
     def blurred(self, frame: np.ndarray, width: float) -> np.ndarray:
-        """Under a Gaussian, with zeros beyond the edge: a mirror would count some noise twice."""
+        """A Gaussian blur of σ ``width`` pixels, zero-padded: a mirror would count noise twice."""
         widths = self.widths(width)
         margins = [ceil(_MARGIN * sigma) for sigma in widths]
         wide = blurred(np.pad(frame, [(margin, margin) for margin in margins]), widths)
         return wide[tuple(slice(at, at + n) for at, n in zip(margins, frame.shape, strict=True))]
 
     def noise_left(self, channel: int, width: float, white: bool = False) -> float:
-        """The share of the noise's variance that `blurred` leaves."""
+        """The share of the noise's variance that `blurred` leaves: ``mean(|H|² × spectrum)``."""
         size = tuple(min(n, 32) for n in self.shape)
         # Midway between the cosines' frequencies, so that a sum over them is a fair integral.
         responses = (

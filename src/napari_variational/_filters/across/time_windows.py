@@ -9,28 +9,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-STEP = 24
-OVERLAP = 8  # Frames over which one window's errors give way to the next one's, without a step.
-LONGEST = STEP + 2 * OVERLAP
+STEP = 24  # Frames from the start of one window to the next.
+OVERLAP = 8  # Frames over which two windows are cross-faded.
+LONGEST = STEP + 2 * OVERLAP  # The most frames in a window.
 
 
 class Window(NamedTuple):
+    """A run of frames that is filtered as one, and its part in the result."""
+
     read: slice
     """The frames that are filtered together."""
     given: slice
-    """Those of them whose result it has a share in."""
+    """Those of them to whose result this window contributes."""
     fades: tuple[float, float] = (-inf, inf)
     """Where the fade from the window before starts, and where that into the next one stops."""
 
     def shares(self) -> np.ndarray:
-        """For each frame that is given. Those of all windows add up to 1."""
+        """The linear cross-fade's weight for each frame of ``given``. Over windows it sums to 1."""
         frames = np.arange(self.given.start, self.given.stop)
         steps = np.minimum(frames + 1 - self.fades[0], self.fades[1] - frames)
         return np.minimum(steps / (OVERLAP + 1), 1)
 
 
 def windows(length: int) -> list[Window]:
-    """The last takes in a short remainder, and reads further back if it is short itself."""
+    """The windows of a series. The last absorbs a short remainder, or reads back if it is short."""
     starts = range(0, max(length - 2 * OVERLAP, 1), STEP)
     found = []
     for start in starts:
@@ -42,7 +44,7 @@ def windows(length: int) -> list[Window]:
 
 
 def windows_for(length: int, wanted: slice) -> tuple[slice, list[Window]]:
-    """The frames to read for the ``wanted`` ones, and windows in them that give just those."""
+    """The frames to read for the ``wanted`` ones, and their windows, indexed within those."""
     found = [
         w for w in windows(length) if w.given.start < wanted.stop and wanted.start < w.given.stop
     ]

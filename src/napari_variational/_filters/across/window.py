@@ -20,8 +20,8 @@ from ..hybrid.conservation import conserve
 from .filter import denoise, remeasure
 from .stack import Stack
 
-_ABSENT = 1e6  # The variance of a frame that has no valid pixel, so that it says nothing.
-_FAINTEST = 1e-8  # That of a pixel which is not to be smoothed.
+_ABSENT = 1e6  # The variance of a frame that has no valid pixel, so that it gets no weight.
+_LEAST_VARIANCE = 1e-8  # For pixels of weight 0, which are not to be smoothed.
 _BLOCK = 3.0  # The σ of a Gaussian about as wide as the smallest blocks.
 _WHITE = Noise("gaussian", 1)
 
@@ -37,16 +37,19 @@ class Series(NamedTuple):
 
 
 class Amend(NamedTuple):
-    """How other frames improve on one frame's result."""
+    """Blends the joint result of a window into one frame's single-frame result."""
 
     apply: Callable[[Frame, np.ndarray], np.ndarray]
-    """From the frame and its result by itself, to a better result."""
+    """From the frame and its single-frame result to the blend, shaped as `Frame.data`."""
     is_everywhere: bool
-    """Whether nothing of the frame's own result would be left, so that it need not be made."""
+    """Whether the single-frame result has no weight anywhere, and need not be computed."""
 
 
 def _distinct(rows: Sequence[Sequence[Frame | None]]) -> dict[int, int]:
-    """Numbers the rows that have data. A copy of the one before shares its noise and its number."""
+    """Maps each row that has data to its place among the distinct rows.
+
+    A copy of the row before gets the same place, since its noise is not independent.
+    """
 
     def is_same(one: Frame | None, other: Frame | None) -> bool:
         if one is None or other is None:
@@ -57,8 +60,12 @@ def _distinct(rows: Sequence[Sequence[Frame | None]]) -> dict[int, int]:
     last = None
     for i, row in enumerate(rows):
         if any(row):
-            is_copy = last is not None and all(map(is_same, row, rows[last]))
-            numbers[i], last = 0 if last is None else numbers[last] + (not is_copy), i
+            if last is None:
+                numbers[i] = 0
+            else:
+                is_copy = all(map(is_same, row, rows[last]))
+                numbers[i] = numbers[last] if is_copy else numbers[last] + 1
+            last = i
     return numbers
 
 
@@ -73,7 +80,7 @@ class _Channel(NamedTuple):
 
 
 class Window:
-    """Frames by channel and time, denoised together."""
+    """Frames by channel and time, which the constructor denoises together."""
 
     def __init__(self, channels: Sequence[Series], settings: Settings) -> None:
         frames = [channel.frames for channel in channels]
@@ -98,7 +105,10 @@ class Window:
     def _scaled(
         self, series: Series, settings: Settings
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """One channel's colour components and variances in units of its noise, and its jitter."""
+        """One channel's data, variance to remove, and jitter factor. Appends its `_Channel`.
+
+        The first two are (colour components, times, *shape), in units of its noise.
+        """
         frames, noise, level = series
         repaired = {t: frame for t, frame in enumerate(frames) if frame}
         first = Field(repaired[min(repaired)], noise)
@@ -129,14 +139,15 @@ class Window:
         strength *= cosine_variances(len(frames), noise.time_correlation).max() ** 0.5
         for t, frame in repaired.items():
             factors: Any = 1 if frame.weights is None else frame.filled().weights
-            variance[:, t] = np.maximum(variance[:, t] * np.square(strength * factors), _FAINTEST)
+            to_remove = variance[:, t] * np.square(strength * factors)
+            variance[:, t] = np.maximum(to_remove, _LEAST_VARIANCE)
         start = self._channels[-1].rows.stop if self._channels else 0
         rows = slice(start, start + len(noises))
         self._channels.append(_Channel(rows, first.axes, first.unit, noises))
         return data, variance, jitter
 
     def amender(self, c: int, t: int) -> Amend | None:
-        """What turns a frame's result by itself into that with the others' help."""
+        """The blend for channel ``c`` at time ``t``, or None if that frame was not filtered."""
         if (c, t) not in self._helped:
             return None
         rows, axes, unit, _ = self._channels[self._rows[c]]
@@ -144,14 +155,14 @@ class Window:
 
         def amend(frame: Frame, alone: np.ndarray) -> np.ndarray:
             full, share = frame.filled(), 1 - self._denoised.unhelped[at]
-            if full.weights is not None:  # A block has one variance, but a pixel its own weight.
-                own = np.square(full.weights, dtype=np.float32)
-                around = blurred(own, self._stack.widths(_BLOCK))
-                share *= np.minimum(own / (around + 1e-30), 1)
+            if full.weights is not None:  # A block has one variance, but each pixel a weight.
+                squares = np.square(full.weights, dtype=np.float32)
+                around = blurred(squares, self._stack.widths(_BLOCK))
+                share *= np.minimum(squares / (around + 1e-30), 1)
             change = self._denoised.image[at] - self._stack.data[at]
             change -= colours.mixed(axes, (alone - full.data) / unit)
             image = alone + unit * colours.mixed(axes.T, share * change).astype(alone.dtype)
-            # Blocks that move, and gains that mix frames, keep only the light of many frames.
+            # Blocks that move, and gains that mix frames, conserve light only over many frames.
             sigmas = np.sqrt(colours.mixed(axes.T**2, share * self._stack.variance[at]))
             for sample in zip(image, full.data, sigmas, strict=True):
                 conserve(*sample, unit, frame.valid, 1)
