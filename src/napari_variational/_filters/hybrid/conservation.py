@@ -1,4 +1,4 @@
-"""Makes a result hold the light of its input, and stay within the input's range.
+"""Makes a result keep the local sums of its input, and stay within the input's range.
 
 The method is our own.
 """
@@ -9,21 +9,21 @@ from scipy import ndimage
 from ..._kernels.boxes import Box, boxes, extent
 from ..._kernels.threads import parallel_map
 
-_CELL = 8  # Pixels along each axis that are summed first.
-_CELLS = {1: 33, 2: 7, 3: 3}  # Wide enough for the noise of the sums to be far below the result's.
-_BOX = 1 << 16
+_BIN = 8  # Pixels along each axis that are summed first.
+# Bins, by the number of axes. Enough for the sums to hold little noise.
+_WINDOW = {1: 33, 2: 7, 3: 3}
+_BOX = 1 << 16  # Pixels in one thread's task.
 
 
-def _sums(values: np.ndarray) -> np.ndarray:
+def _bin_sums(values: np.ndarray) -> np.ndarray:
+    """Sums over bins of `_BIN` pixels along each axis. The last bin may be shorter."""
     for axis, size in enumerate(values.shape):
-        whole = size // _CELL * _CELL
+        whole = size // _BIN * _BIN
         head, rest = np.split(values, [whole], axis)
-        parts = [
-            head.reshape(*head.shape[:axis], whole // _CELL, _CELL, *head.shape[axis + 1 :]).sum(
-                axis + 1
-            )
-        ]
-        values = np.concatenate(parts + [rest.sum(axis, keepdims=True)] * (whole < size), axis)
+        bins = head.reshape(*head.shape[:axis], whole // _BIN, _BIN, *head.shape[axis + 1 :])
+        values = bins.sum(axis + 1)
+        if whole < size:
+            values = np.concatenate([values, rest.sum(axis, keepdims=True)], axis)
     return values
 
 
@@ -35,23 +35,23 @@ def conserve(
     valid: np.ndarray | None,
     workers: int,
 ) -> None:
-    """Clip ``image`` to the range of ``data``, and give back nearby what it has lost or gained.
+    """Clip ``image`` in place to the range of ``data``, and restore its local sums.
 
-    Each pixel takes a share in proportion to its σ, or to its distance from the ends of the range
-    if that is less. So counts do not become negative, and 255 is not passed. ``sigma`` is in units
-    of ``unit``, and is used up.
+    ``image += c × U(clip(U(data − image) / U(c), −1, 1))``, where ``U`` is a mean over `_WINDOW`
+    bins. A pixel's capacity ``c`` is its σ, or its distance from the range's ends if that is less,
+    and 0 where not ``valid``. ``sigma`` is in multiples of ``unit``, and is overwritten.
     """
-    tasks = boxes(image.shape, _BOX, [_CELL] * image.ndim)
+    tasks = boxes(image.shape, _BOX, [_BIN] * image.ndim)
     low, high = map(image.dtype.type, extent(data, workers))
-    claims, losses = np.empty((2, *(-(-size // _CELL) for size in image.shape)))
+    capacities, losses = np.empty((2, *(-(-size // _BIN) for size in image.shape)))
 
-    def cells(box: Box) -> Box:
-        return tuple(slice(part.start // _CELL, -(-part.stop // _CELL)) for part in box)
+    def bins(box: Box) -> Box:
+        return tuple(slice(part.start // _BIN, -(-part.stop // _BIN)) for part in box)
 
     def measure(box: Box) -> None:
         part = np.clip(image[box], low, high, out=image[box])
         with np.errstate(over="ignore"):
-            claim = np.minimum(
+            capacity = np.minimum(
                 np.minimum(part - low, high - part) / unit,
                 sigma[box],
                 out=sigma[box],
@@ -59,20 +59,20 @@ def conserve(
             )
         lost = (data[box] - part) / unit
         if valid is not None:
-            claim *= valid[box]
+            capacity *= valid[box]
             lost *= valid[box]
-        claims[cells(box)], losses[cells(box)] = _sums(claim), _sums(lost)
+        capacities[bins(box)], losses[bins(box)] = _bin_sums(capacity), _bin_sums(lost)
 
     def spread(values: np.ndarray) -> np.ndarray:
-        return ndimage.uniform_filter(values, _CELLS[image.ndim])
+        return ndimage.uniform_filter(values, _WINDOW[image.ndim])
 
     parallel_map(measure, tasks, workers)
-    shares = unit * spread(np.clip(spread(losses) / np.maximum(spread(claims), 1e-6), -1, 1))
+    shares = unit * spread(np.clip(spread(losses) / np.maximum(spread(capacities), 1e-6), -1, 1))
 
     def give(box: Box) -> None:
-        share = shares[cells(box)].astype(image.dtype)
+        share = shares[bins(box)].astype(image.dtype)
         for axis, size in reversed(list(enumerate(image[box].shape))):
-            share = share.take(np.arange(size) // _CELL, axis)
+            share = share.take(np.arange(size) // _BIN, axis)
         np.clip(image[box] + share * sigma[box], low, high, out=image[box])
 
     parallel_map(give, tasks, workers)

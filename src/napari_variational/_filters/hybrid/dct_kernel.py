@@ -1,6 +1,7 @@
 """Separable transforms of `BATCH` blocks at once, whose sides are powers of two.
 
 Even and odd cosines are taken apart, as by Chen, Smith and Fralick (1977).
+A batch is a flat float32 array of (pixels, `BATCH`), so that each vector lane holds one block.
 """
 
 import operator
@@ -17,11 +18,11 @@ from ..._kernels.jit import subroutine
 from ..._kernels.simd import WIDTH, Lanes, total
 from ..._wavelets.cosines import cosines
 
-BATCH = 2 * WIDTH
-BAND = 12
+BATCH = 2 * WIDTH  # Blocks.
+BAND = 12  # Entries to each side of the diagonal, beyond which the `MEANS` matrices are zero.
 FORWARD, INVERSE, MEANS = np.arange(3)
 """The rows of the matrices that `transform` takes."""
-LONGEST = 128
+LONGEST = 128  # The longest side of a block, in pixels.
 _UNROLLED = (4, 8, 16)  # Sizes whose lines are transformed in registers.
 # The pixels of a line that spans more numbers than this evict each other, so it is copied first.
 _CACHE_WAY = 8192
@@ -31,10 +32,10 @@ _index = ir.IntType(64)
 
 
 class _Line:
-    """Emits the product of a square matrix and one line of a batch of blocks.
+    """Emits LLVM code for the product of a square matrix and one line of a batch of blocks.
 
-    The last argument holds the matrix's place in its flat array, its size, and for the source and
-    then the target, the place of the line's first pixel and the distance between its pixels.
+    ``args`` is (matrices, source, target, where). ``where`` holds the matrix's offset and size,
+    then the offset and the stride of the line in the source, and the same in the target.
     """
 
     def __init__(self, context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> None:
@@ -60,7 +61,10 @@ class _Line:
             value.store(self._target, at)
 
     def unrolled(self, function: Callable[[list[Lanes]], list[Lanes]]) -> ir.Block:
-        """Emit ``function`` for the small sizes, go on with the others, and give the last block."""
+        """Emit ``function`` for the `_UNROLLED` sizes, and return the exit block for `leave`.
+
+        What is emitted between the two calls handles all other sizes.
+        """
         build = self.build
         others, end = build.append_basic_block(), build.append_basic_block()
         switch = build.switch(self.size, others)
@@ -87,17 +91,19 @@ class _Line:
         return self.build.sub(self.build.sub(self.size, _index(1)), pixel)
 
     def rows(self, first: ir.Value, count: int, end: ir.Value) -> list[ir.Value]:
-        """Those beyond the ``end`` wrap around, and so repeat an earlier one."""
+        """``count`` row indices from ``first``, modulo ``end``, which is a power of two."""
         last = self.build.sub(end, _index(1))
         return [self.build.and_(self.build.add(first, _index(i)), last) for i in range(count)]
 
     def zeros(self) -> list[ir.Value]:
+        """Accumulators for one pixel of the batch."""
         zero = ir.Constant(ir.VectorType(ir.FloatType(), WIDTH), None)
         return [cgutils.alloca_once_value(self.build, zero) for _ in range(0, BATCH, WIDTH)]
 
     def add(
         self, sums: list[ir.Value], row: ir.Value, column: ir.Value, terms: list[Lanes]
     ) -> None:
+        """Emit ``sums += matrix[row, column] × terms``."""
         build = self.build
         entry = build.add(self._corner, build.add(build.mul(row, self.size), column))
         weight = Lanes.repeat(build, build.load(build.gep(self._matrix, [entry])))
@@ -109,15 +115,17 @@ class _Line:
 
 
 def _butterfly(first: list[Lanes], second: list[Lanes]) -> list[list[Lanes]]:
+    """``[first + second, first − second]``, as far as the shorter goes."""
     return [list(map(operation, first, second)) for operation in (operator.add, operator.sub)]
 
 
 def _odd_cosines(size: int, scale: float) -> np.ndarray:
+    """The left half of the odd rows of the DCT matrix, times ``scale``."""
     return scale * cosines(size)[1::2, : size // 2]
 
 
 def _fast_forward(pixels: list[Lanes], scale: float = 1.0) -> list[Lanes]:
-    """The even coefficients are the transform of the sums of mirrored pixels."""
+    """``scale × DCT(pixels)``. The even coefficients recurse on the sums of mirrored pixels."""
     if (size := len(pixels)) == 1:
         return [pixels[0] * scale]
     sums, differences = _butterfly(pixels[: size // 2], pixels[::-1])
@@ -126,6 +134,7 @@ def _fast_forward(pixels: list[Lanes], scale: float = 1.0) -> list[Lanes]:
 
 
 def _fast_inverse(bands: list[Lanes], scale: float = 1.0) -> list[Lanes]:
+    """``scale × IDCT(bands)``: the transpose of `_fast_forward`."""
     if (size := len(bands)) == 1:
         return [bands[0] * scale]
     odd = [total(map(operator.mul, bands[1::2], row)) for row in _odd_cosines(size, scale).T]
@@ -135,7 +144,7 @@ def _fast_inverse(bands: list[Lanes], scale: float = 1.0) -> list[Lanes]:
 
 @intrinsic
 def _forward(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
-    """Cosines are even and odd in turn, so each needs only sums, or differences, of pixels."""
+    """One line's DCT. Even rows take sums of mirrored pixels, and odd rows their differences."""
 
     def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
         line = _Line(context, build, signature, args)
@@ -156,7 +165,7 @@ def _forward(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
 
 @intrinsic
 def _inverse(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
-    """The even and the odd cosines add up to a pixel, and differ by its mirror image."""
+    """One line's inverse DCT: a pixel is even part + odd part, and its mirror even − odd."""
 
     def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
         line, count = _Line(context, build, signature, args), _TOGETHER // 2
@@ -172,8 +181,8 @@ def _inverse(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
                     for row, sums in rows:
                         line.add(sums[parity], row, band, values)
             for row, sums in rows:
-                own, opposite = _butterfly(*map(line.read, sums))
-                line.store(row, own)
+                pixel, opposite = _butterfly(*map(line.read, sums))
+                line.store(row, pixel)
                 line.store(line.mirrored(row), opposite)
         line.leave(end)
         return context.get_dummy_value()
@@ -183,7 +192,7 @@ def _inverse(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
 
 @intrinsic
 def _banded(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
-    """For a matrix that is zero beyond `BAND` entries from its diagonal."""
+    """One line times a matrix that is zero beyond `BAND` entries from its diagonal."""
 
     def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
         line = _Line(context, build, signature, args)
@@ -212,9 +221,10 @@ def transform(
     spare: np.ndarray,
     line: np.ndarray,
 ) -> None:
-    """Transform along each axis, back and forth between two buffers.
+    """Multiply a batch along each axis. ``matrices[which]`` holds a flat matrix for each size.
 
-    After an odd number of axes the result is in ``spare``. ``line`` has room for the `LONGEST`.
+    The result is in ``blocks`` after an even number of axes, and else in ``spare``. Both are
+    overwritten. ``line`` is scratch for `LONGEST` × `BATCH` numbers.
     """
     step, corner, matrix = blocks.size, 0, matrices[which]
     for size in sizes:

@@ -11,9 +11,9 @@ from ..._kernels.jit import lean_kernel
 from ..._kernels.threads import parallel_map
 from ..._settings import Settings
 
-_RUN = 1024
+_RUN = 1024  # Pixels whose distances are computed together.
 _BOX = {False: 1 << 16, True: 1 << 19}  # Pixels, by whether the image is a volume.
-_SEARCH_RADIUS = {1: 12.0, 2: 7.5, 3: 2.9}
+_SEARCH_RADIUS = {1: 12.0, 2: 7.5, 3: 2.9}  # Pixels, by the number of axes.
 
 
 @lean_kernel
@@ -29,12 +29,12 @@ def _average_similar(
     total: np.ndarray,
     runs: np.ndarray,
 ) -> None:
-    """Non-local means on flat, padded arrays with one row for each colour sample.
+    """Non-local means of pixels ``start`` to ``stop``, on padded arrays (colours, flat pixels).
 
-    ``shifts`` leads from a pixel to its later candidates, each of which it is a candidate of in
-    turn. ``lines`` leads to the middle of each line of three pixels in its patch. A candidate
-    counts ``(1 - falloff × d)⁴``, where ``d`` is the squared distance between the two patches in
-    ``guide``, and ``falloff`` the sum of the two pixels' own. ``total`` starts as zeros.
+    ``shifts`` holds the positive offsets to candidates, and each weight serves both pixels.
+    ``lines`` holds the offset to the middle of each three-pixel row of a patch. Pixels i and j have
+    the weight ``max(1 − (falloff[i] + falloff[j]) × d, 0)⁴``, for the squared distance ``d`` of
+    their patches in ``guide``. ``result`` and ``total`` start as zeros, and ``runs`` is scratch.
     """
     one, zero, second, third = np.float32(1), np.float32(0), np.uint64(1), np.uint64(2)
     distance, weight = runs[0], runs[1]
@@ -76,13 +76,16 @@ def _average_similar(
 def _neighbourhood(
     is_long: tuple[bool, ...], spacing: tuple[float, ...]
 ) -> tuple[np.ndarray, np.ndarray, list[int]]:
-    """The steps to the later candidates and to a patch's lines, and the margins that they need."""
+    """Offsets (count, axes) to half of the candidates and to a patch's rows, and their margins.
+
+    ``is_long`` marks the axes of more than one pixel. Distances are scaled by ``√spacing``.
+    """
     ndim = max(1, sum(is_long))
     radius, steps = _SEARCH_RADIUS[ndim], np.sqrt(spacing)
-    reach = [int(radius / step) * long for long, step in zip(is_long, steps, strict=True)]
+    reach = [int(radius / step) if long else 0 for long, step in zip(is_long, steps, strict=True)]
     offsets = np.array(list(product(*(range(-r, r + 1) for r in reach))))
     offsets = offsets[len(offsets) // 2 + 1 :]
-    margins = [(r + 1) * long for r, long in zip(reach[:-1], is_long, strict=False)]
+    margins = [r + 1 if long else 0 for r, long in zip(reach[:-1], is_long, strict=False)]
     rows = list(product(*((-1, 0, 1) if margin else (0,) for margin in margins), (0,)))
     rows *= 3 if len(rows) == 1 else 1  # The kernel takes three at a time.
     is_near = np.linalg.norm(offsets * steps, axis=1) <= radius
@@ -96,9 +99,10 @@ def non_local_means(
     spacing: tuple[float, ...],
     settings: Settings,
 ) -> np.ndarray:
-    """Average ``values`` over the pixels whose patches in ``guide`` are alike; colours first.
+    """Average ``values`` (colours, *shape) with the weights ``max(1 − m / (4 tolerance), 0)⁴``.
 
-    ``tolerance`` is, at each pixel, the squared difference at which a patch counts a third.
+    ``m`` is the mean squared difference of two patches in ``guide``, 3 pixels along each axis.
+    ``tolerance`` is a map in ``shape``, of which the two pixels' harmonic mean counts.
     """
     shape = tolerance.shape
     offsets, rows, margins = _neighbourhood(tuple(size > 1 for size in shape), tuple(spacing))
@@ -110,17 +114,16 @@ def non_local_means(
     def run(number: int) -> None:
         settings.progress(number / len(tasks))
         box = tasks[number]
-        own, like, allowed = (
+        padded, padded_guide, tolerances = (
             with_margin(array, box, margins) for array in (values, guide, tolerance)
         )
-        strides = np.cumprod([1, *allowed.shape[:0:-1]])[::-1]
-        means, first = np.zeros(own.shape, np.float32), int(margins @ strides)
-        flat = [array.reshape(len(guide), -1) for array in (own, like, means)]
-        falloff = (scale / allowed).ravel()
-        room = np.zeros_like(falloff), np.empty((2, _RUN + 16), np.float32)
-        _average_similar(
-            *flat, offsets @ strides, rows @ strides, falloff, first, allowed.size - first, *room
-        )
+        strides = np.cumprod([1, *tolerances.shape[:0:-1]])[::-1]
+        means, first = np.zeros(padded.shape, np.float32), int(margins @ strides)
+        flat = [array.reshape(len(guide), -1) for array in (padded, padded_guide, means)]
+        falloff = (scale / tolerances).ravel()
+        scratch = np.zeros_like(falloff), np.empty((2, _RUN + 16), np.float32)
+        shifts, lines = offsets @ strides, rows @ strides
+        _average_similar(*flat, shifts, lines, falloff, first, tolerances.size - first, *scratch)
         result[:, *box] = means[:, *inner(box, margins)]
 
     parallel_map(run, range(len(tasks)), settings.workers)

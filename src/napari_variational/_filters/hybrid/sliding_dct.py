@@ -16,7 +16,7 @@ from ..._wavelets.cosines import cosines
 from .dct_kernel import BAND, BATCH
 from .wiener_kernel import add_result, pack, pack_means, room_for, shrink_blocks
 
-_MARGIN = 1.6  # Standard errors. A power that the data shows less clearly is left to the pilot.
+_MARGIN = 1.6  # Standard errors, added to both powers in the calibration's ratio to damp it.
 
 
 class BlockSize(NamedTuple):
@@ -25,31 +25,31 @@ class BlockSize(NamedTuple):
     sizes: tuple[int, ...]
     strides: tuple[int, ...]
     stands_out: float = np.inf
-    """In variances, the square beyond which a coefficient adds to the pilot's power."""
+    """In noise variances. A noisy coefficient's power above this is added to the pilot's."""
     calibrate: bool = False
     """Whether the pilot's power is scaled to what the data shows in neighbouring frequencies."""
     share: float = 1.0
-    """How much this size counts beside others."""
+    """This size's weight in the mean over sizes."""
 
 
 class WienerArrays(NamedTuple):
-    """What all sizes of block work on, and add their results to. All arrays have one shape."""
+    """The inputs and running sums that all block sizes share. Arrays have the image's shape."""
 
     noisy: np.ndarray
     pilot: np.ndarray
     variance: np.ndarray
     spectrum: Callable[[tuple[int, ...]], np.ndarray]
-    """For a block's sizes, parts that add up to the variance of each band of unit noise."""
+    """From a block's sizes to (parts, bands), whose sum is each band's variance for unit noise."""
     factors: Callable[[Sequence[np.ndarray]], np.ndarray] | None
-    """A factor on each of those parts, for the blocks at some coordinates along each axis."""
+    """From block centres along each axis to a factor on each part, (parts, *blocks)."""
     preference: float
-    """A result counts by this power of how little noise it leaves: 1, 1.5 or 2."""
+    """A size is weighted by (share of the noise's variance left)^−preference: 1, 1.5 or 2."""
     sums: np.ndarray
     weights: np.ndarray
 
 
 def _band_means(size: int) -> np.ndarray:
-    """Averages each band with its neighbours, more widely at the finer frequencies."""
+    """A (size, size) matrix of Gaussian means over bands, wider at the higher frequencies."""
     bands = np.arange(size)
     widths = (size / 8) ** 0.5 * np.minimum(0.5 + bands / 6, 2)
     weights = np.exp(-np.square((bands[:, None] - bands) / widths[:, None]) / 2)
@@ -59,7 +59,7 @@ def _band_means(size: int) -> np.ndarray:
 
 @lru_cache(64)
 def _tables(blocks: BlockSize) -> tuple[np.ndarray, ...]:
-    """The sizes, matrices, chance levels and window that `shrink_blocks` takes."""
+    """The ``sizes``, ``matrices``, ``chance`` and Kaiser ``window`` that `shrink_blocks` takes."""
     sizes = [size for size in blocks.sizes if size > 1]
     ways = [[cosines(size) for size in sizes], [cosines(size).T for size in sizes]]
     chance = np.zeros(1)
@@ -80,7 +80,11 @@ def _tables(blocks: BlockSize) -> tuple[np.ndarray, ...]:
 
 
 class _Polyphase:
-    """The layout that `shrink_blocks` works on, for a box and the margin of its blocks.
+    """The flat layout that `shrink_blocks` works on, for a box and the margin of its blocks.
+
+    A bin is one stride along each axis, and a block starts at each bin. A pixel lies at
+    ``pitch × (its index within its bin) + (its bin's index)``, which is the sum of its ``places``.
+    ``taps`` and ``shifts`` are the offsets of a block's pixels and of its bins.
 
     A block that runs off the end of a line continues at the start of the next. With a margin on
     both sides it touches no pixel of the box, so the kernel need not know where lines end.
@@ -89,21 +93,21 @@ class _Polyphase:
     def __init__(self, sides: tuple[int, ...], blocks: BlockSize) -> None:
         sizes, strides = np.array(blocks.sizes), np.array(blocks.strides)
         self.margins = sizes - strides
-        self.cells = -(-(np.array(sides) + 2 * self.margins) // strides)
+        self.bins = -(-(np.array(sides) + 2 * self.margins) // strides)
         # With the longest axis first, a block spans the shortest run of the flat array.
-        self.order = np.argsort(-self.cells, kind="stable")
-        steps = np.empty_like(self.cells)
-        steps[self.order] = np.cumprod([1, *self.cells[self.order][:0:-1]])[::-1]
+        self.order = np.argsort(-self.bins, kind="stable")
+        steps = np.empty_like(self.bins)
+        steps[self.order] = np.cumprod([1, *self.bins[self.order][:0:-1]])[::-1]
         spanned = self.margins // strides
-        self.blocks = int(self.cells.prod() - spanned @ steps)
-        self.pitch = int(self.cells.prod()) // BATCH * BATCH + 2 * BATCH + BATCH // 2
+        self.blocks = int(self.bins.prod() - spanned @ steps)
+        self.pitch = int(self.bins.prod()) // BATCH * BATCH + 2 * BATCH + BATCH // 2
         self.size = self.pitch * int(strides.prod())
         phases = self.pitch * np.cumprod([1, *strides[:0:-1]])[::-1]
-        at = [np.arange(cells * stride) for cells, stride in zip(self.cells, strides, strict=True)]
-        self.cell_places = [a // s * step for a, s, step in zip(at, strides, steps, strict=True)]
+        at = [np.arange(bins * stride) for bins, stride in zip(self.bins, strides, strict=True)]
+        self.bin_places = [a // s * step for a, s, step in zip(at, strides, steps, strict=True)]
         self.places = [
-            cell + a % s * phase
-            for cell, a, s, phase in zip(self.cell_places, at, strides, phases, strict=True)
+            place + a % s * phase
+            for place, a, s, phase in zip(self.bin_places, at, strides, phases, strict=True)
         ]
         self.taps = reduce(
             np.add.outer, [p[:n] for p, n in zip(self.places, sizes, strict=True)]
@@ -114,37 +118,41 @@ class _Polyphase:
 _layout = lru_cache(256)(_Polyphase)
 
 
-def _three(along: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+def _three_axes(along: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+    """Index tables for one to three axes, with ``[0]`` in front for each missing one."""
     return (*[np.zeros(1, np.int64)] * (3 - len(along)), *along)
 
 
 def boxes_for(shape: tuple[int, ...], all_blocks: Sequence[BlockSize]) -> list[Box]:
-    """Boxes that waste little on margins, and of which there are enough for some threads."""
+    """Boxes aligned to the strides: large beside their margins, yet enough for several threads."""
     steps = np.max([blocks.strides for blocks in all_blocks], axis=0).tolist()
     most = 1 << (19 if dimensions(shape) == 3 else 18)
     return boxes(shape, int(np.clip(prod(shape) // 4 + 1, most // 4, most)), steps)
 
 
 def add_wiener(work: WienerArrays, blocks: BlockSize, box: Box) -> None:
-    """Shrink each coefficient by ``power / (power + noise)``, and add the box to the sums."""
+    """Wiener-filter ``box`` with one block size, and add it to ``work.sums`` and ``.weights``.
+
+    The image is mirrored at its edges. `shrink_blocks` has the gain, and `add_result` the weight.
+    """
     layout = _layout(tuple(part.stop - part.start for part in box), blocks)
     lead = (None,) * (3 - len(box))
     starts = [part.start - margin for part, margin in zip(box, layout.margins, strict=True)]
-    sources = _three(
+    sources = _three_axes(
         [
             mirrored(start, start + len(places), size)
             for start, places, size in zip(starts, layout.places, work.noisy.shape, strict=True)
         ]
     )
     noisy, pilot, sums, weights = np.zeros((4, layout.size), np.float32)
-    pack(work.noisy[lead], sources, _three(layout.places), noisy)
-    pack(work.pilot[lead], sources, _three(layout.places), pilot)
+    pack(work.noisy[lead], sources, _three_axes(layout.places), noisy)
+    pack(work.pilot[lead], sources, _three_axes(layout.places), pilot)
     levels = np.ones((1, layout.blocks + BATCH), np.float32)
     levels[0, : layout.blocks] = 0
     pack_means(
         work.variance[lead],
         sources,
-        _three(layout.cell_places),
+        _three_axes(layout.bin_places),
         layout.shifts,
         layout.taps.size,
         np.zeros(layout.blocks + layout.shifts[-1], np.float32),
@@ -152,8 +160,8 @@ def add_wiener(work: WienerArrays, blocks: BlockSize, box: Box) -> None:
     )
     if work.factors:
         centres = [
-            start + stride * np.arange(cells) + (size - 1) / 2
-            for start, cells, size, stride in zip(starts, layout.cells, *blocks[:2], strict=True)
+            start + stride * np.arange(bins) + (size - 1) / 2
+            for start, bins, size, stride in zip(starts, layout.bins, *blocks[:2], strict=True)
         ]
         factors = work.factors(centres).transpose(0, *(layout.order + 1))
         levels = np.repeat(levels, len(factors), axis=0)
@@ -172,12 +180,11 @@ def add_wiener(work: WienerArrays, blocks: BlockSize, box: Box) -> None:
         layout.blocks,
         *room_for(layout.taps.size),
     )
-    own = [
+    inside = [
         p[m : m + part.stop - part.start]
         for p, m, part in zip(layout.places, layout.margins, box, strict=True)
     ]
     corner = (*[0] * len(lead), *(part.start for part in box))
     outputs = work.variance[lead], work.sums[lead], work.weights[lead]
-    add_result(
-        sums, weights, _three(own), corner, *outputs, np.float32(blocks.share), work.preference
-    )
+    share = np.float32(blocks.share)
+    add_result(sums, weights, _three_axes(inside), corner, *outputs, share, work.preference)

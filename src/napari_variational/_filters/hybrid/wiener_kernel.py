@@ -12,12 +12,13 @@ import numpy as np
 from ..._kernels.jit import lean_kernel, subroutine
 from .dct_kernel import BATCH, FORWARD, INVERSE, LONGEST, MEANS, transform
 
-_PLAIN = np.float32(6)  # Variances. A block whose pilot has less energy holds next to nothing.
+_PLAIN = np.float32(6)  # Noise variances. A block whose pilot has less detail energy is plain.
 _ZERO, _LANES = np.float32(0), np.uint64(BATCH)
 
 
 @subroutine
 def _gather(image: np.ndarray, taps: np.ndarray, first: int, blocks: np.ndarray) -> None:
+    """Copy `BATCH` blocks from ``first`` on into ``blocks``, a flat (pixels, `BATCH`)."""
     for tap in range(taps.size):
         # Unsigned indices spare the test for a negative one, which would stop vectorisation.
         source, target = np.uint64(taps[tap] + first), np.uint64(tap * BATCH)
@@ -31,7 +32,7 @@ Tables = tuple[np.ndarray, ...]
 
 @lean_kernel
 def pack(image: np.ndarray, sources: Tables, places: Tables, flat: np.ndarray) -> None:
-    """Copy the pixels at ``sources`` to the sums of their ``places``."""
+    """``flat[Σ places] = image[sources]``, over the grid of the three axes' indices."""
     for z in range(sources[0].size):
         for y in range(sources[1].size):
             row, start = image[sources[0][z], sources[1][y]], places[0][z] + places[1][y]
@@ -43,21 +44,21 @@ def pack(image: np.ndarray, sources: Tables, places: Tables, flat: np.ndarray) -
 def pack_means(
     image: np.ndarray,
     sources: Tables,
-    cells: Tables,
+    bins: Tables,
     shifts: np.ndarray,
     pixels: int,
     sums: np.ndarray,
     means: np.ndarray,
 ) -> None:
-    """The mean of each block, which is made of the cells at ``shifts`` from its first.
+    """Each block's mean of ``image``, from the sums of the bins at ``shifts`` from its first.
 
-    ``sums`` and ``means`` start as zeros.
+    ``bins`` leads from a pixel to its bin, as in `pack`. ``sums`` and ``means`` start as zeros.
     """
     for z in range(sources[0].size):
         for y in range(sources[1].size):
-            row, start = image[sources[0][z], sources[1][y]], cells[0][z] + cells[1][y]
+            row, start = image[sources[0][z], sources[1][y]], bins[0][z] + bins[1][y]
             for x in range(sources[2].size):
-                sums[np.uint64(start + cells[2][x])] += row[np.uint64(sources[2][x])]
+                sums[np.uint64(start + bins[2][x])] += row[np.uint64(sources[2][x])]
     for shift in shifts:
         for i in range(np.uint64(means.size)):
             means[i] += sums[np.uint64(shift) + i] * np.float32(1 / pixels)
@@ -75,22 +76,27 @@ def add_result(
     share: float,
     preference: float,
 ) -> None:
-    """Add what `shrink_blocks` found to the box at ``corner`` of whole images."""
+    """Add ``sums / weights`` from `shrink_blocks` to the whole image's sums, at ``corner``.
+
+    Its weight is ``share × (weights × variance)^preference``. That product is the factor by which
+    the blocks reduced the noise's variance.
+    """
     for z in range(places[0].size):
         for y in range(places[1].size):
             i, j, start = corner[0] + z, corner[1] + y, places[0][z] + places[1][y]
             for x in range(places[2].size):
                 at, k = np.uint64(start + places[2][x]), np.uint64(corner[2] + x)
-                sure = weights[at] * variance[i, j, k]
-                weight = share * sure
+                reduction = weights[at] * variance[i, j, k]
+                weight = share * reduction
                 if preference > 1:
-                    weight *= sure if preference == 2 else np.sqrt(sure)
+                    weight *= reduction if preference == 2 else np.sqrt(reduction)
                 all_sums[i, j, k] += weight * (sums[at] / weights[at])
                 all_weights[i, j, k] += weight
 
 
 @subroutine
 def _expect_noise(spectra: np.ndarray, levels: np.ndarray, first: int, noises: np.ndarray) -> None:
+    """``noises[band, block] = Σ spectra[part, band] × levels[part, first + block]``, over parts."""
     for k in range(spectra.shape[1]):
         at, share = np.uint64(k * BATCH), spectra[0, k]
         for i in range(_LANES):
@@ -109,19 +115,22 @@ def _calibrate(
     chance: np.ndarray,
     line: np.ndarray,
 ) -> None:
-    """Scale the pilot's power to what the data shows, both averaged over neighbouring bands."""
+    """``power ×= (max(M(data² / noise − 1), 0) + chance) / (M(power / noise) + chance)``.
+
+    ``M`` is the mean over neighbouring bands, and ``chance`` a multiple of its standard error.
+    """
     data, power, spare = buffers[0], buffers[1], buffers[2]
-    noise, shown, claimed = buffers[3], buffers[4], buffers[5]
+    noise, observed, predicted = buffers[3], buffers[4], buffers[5]
     for i in range(data.size):
-        counts = np.float32(i >= BATCH)  # The mean does not.
-        shown[i] = counts * (data[i] * data[i] / noise[i] - np.float32(1))
-        claimed[i] = counts * power[i] / noise[i]
-    transform(matrices, MEANS, sizes, shown, spare, line)
-    transform(matrices, MEANS, sizes, claimed, spare, line)
+        is_detail = i >= BATCH  # The blocks' means are left out.
+        observed[i] = data[i] * data[i] / noise[i] - np.float32(1) if is_detail else _ZERO
+        predicted[i] = power[i] / noise[i] if is_detail else _ZERO
+    transform(matrices, MEANS, sizes, observed, spare, line)
+    transform(matrices, MEANS, sizes, predicted, spare, line)
     for k in range(chance.size):
         at, error = np.uint64(k * BATCH), chance[k]
         for i in range(_LANES):
-            power[at + i] *= (max(shown[at + i], _ZERO) + error) / (claimed[at + i] + error)
+            power[at + i] *= (max(observed[at + i], _ZERO) + error) / (predicted[at + i] + error)
 
 
 @subroutine
@@ -133,7 +142,11 @@ def _shrink(
     kept: np.ndarray,
     limits: np.ndarray,
 ) -> None:
-    """``kept`` gets the variance of the noise that is left in each block."""
+    """Multiply ``data`` by ``g = P / (P + noise)``, but for the mean. ``kept = Σ g² noise``.
+
+    ``P = power + max(data² − limit × noise, 0)``. The limit is ``stands_out``, and up to twice that
+    in a plain block. The first three are flat (bands, `BATCH`), and ``limits`` is scratch.
+    """
     for i in range(_LANES):
         kept[i], limits[i] = noises[i], _ZERO
     for start in range(BATCH, data.size if stands_out < np.inf else 0, BATCH):
@@ -155,23 +168,24 @@ def _shrink(
 @subroutine
 def _scatter(
     data: np.ndarray,
-    votes: np.ndarray,
+    block_weights: np.ndarray,
     window: np.ndarray,
     taps: np.ndarray,
     first: int,
     sums: np.ndarray,
     weights: np.ndarray,
 ) -> None:
+    """The reverse of `_gather`: add blocks with the weight ``window × block_weights``."""
     for tap in range(taps.size):
         source, target, taper = np.uint64(tap * BATCH), np.uint64(taps[tap] + first), window[tap]
         for i in range(_LANES):
-            sums[target + i] += taper * votes[i] * data[source + i]
+            sums[target + i] += taper * block_weights[i] * data[source + i]
         for i in range(_LANES):
-            weights[target + i] += taper * votes[i]
+            weights[target + i] += taper * block_weights[i]
 
 
 def room_for(pixels: int) -> tuple[np.ndarray, np.ndarray]:
-    """What `shrink_blocks` works in. Each buffer starts on a cache line."""
+    """The ``buffers`` and ``lanes`` of `shrink_blocks`, each starting on a cache line."""
     size = 6 * pixels * BATCH
     memory = np.empty(size + (3 * LONGEST + 1) * BATCH, np.float32)
     memory = memory[-memory.ctypes.data % 64 // memory.itemsize :]
@@ -220,7 +234,7 @@ def shrink_blocks(
         if len(matrices) > 2:
             _calibrate(buffers, matrices, sizes, chance, line)
         _shrink(data, guide, noises, stands_out, kept, limits)
-        for i in range(BATCH):  # A block counts by the inverse of the noise that is left in it.
+        for i in range(BATCH):  # A block's weight is the inverse of the noise that is left in it.
             kept[i] = np.float32(taps.size) / kept[i] if first + i < count else _ZERO
         transform(matrices, INVERSE, sizes, data, spare, line)
         _scatter(spare if is_odd else data, kept, window, taps, first, sums, weights)
