@@ -13,7 +13,7 @@ SURE_SCORE = 6.0
 _DETAIL = 9  # Pixels. Coarser shading is taken away, and contrast is evened out over twice this.
 _LOWEST = 0.01  # Cycles per pixel. Lower frequencies tell no angle.
 _HIGHEST = (0.45, 0.18, 0.07)  # The upper ends of the bands for fine, middling and broad stripes.
-_LOUDEST = 3.0  # The most that the log of a power counts, so that a lattice's peaks make no ray.
+_CLIP = 3.0  # The limit on a log power's departure, so that a lattice's peaks make no ray.
 _NEIGHBOURS = 15.0  # Degrees to each side. A specimen's own grain is broader than that.
 _MAD_TO_SIGMA = 1.4826
 
@@ -26,7 +26,10 @@ class Direction(NamedTuple):
 
 
 def _power(plane: Frame) -> np.ndarray:
-    """The spectrum at even contrast, in which one bright fibre counts no more than one stripe."""
+    """The power spectrum (`rfft2`) of a plane's tapered detail, divided by its local contrast.
+
+    So one bright fibre counts no more than one stripe.
+    """
     image = plane.filled().data.mean(axis=0)
     image = ((image - image.mean()) / (np.ptp(image) or 1)).astype(np.float32)
     detail = image - ndimage.uniform_filter(image, _DETAIL)
@@ -38,8 +41,11 @@ def _power(plane: Frame) -> np.ndarray:
     return np.abs(fft.rfft2(detail)) ** 2
 
 
-def _standing(rays: np.ndarray) -> np.ndarray:
-    """How far the mean of each ray is above its neighbours', in standard deviations."""
+def _ray_scores(rays: np.ndarray) -> np.ndarray:
+    """For log powers (radii, angles), each angle's mean less the median of nearby angles' means.
+
+    The unit is a robust standard deviation of that difference over all angles.
+    """
     means = rays.mean(axis=0, dtype=float)
     means -= ndimage.median_filter(means, int(len(means) * _NEIGHBOURS / 90) | 1, mode="wrap")
     return means / max(_MAD_TO_SIGMA * float(np.median(np.abs(means))), 1e-9)
@@ -52,7 +58,10 @@ def _taper(size: int) -> np.ndarray:
 
 
 def find_direction(planes: list[Frame]) -> Direction:
-    """The likeliest direction of stripes in planes of one shape."""
+    """The angle whose ray in the planes' summed spectrum scores best, in any of `_HIGHEST`.
+
+    The planes have one shape. The angle allows for their spacing, and is in [0, 180).
+    """
     shape, spacing = planes[0].shape, planes[0].spacing
     power = sum(map(_power, planes), np.zeros((), np.float32))
     logs = np.log(power + 1e-9 * power.mean() + np.finfo(np.float32).tiny)
@@ -62,8 +71,8 @@ def find_direction(planes: list[Frame]) -> Direction:
     places = [radii * np.cos(angles) * shape[0] % shape[0], radii * np.sin(angles) * shape[1]]
     rays = ndimage.map_coordinates(np.vstack([logs, logs[:1]]), places, order=1, mode="nearest")
     rays -= np.median(rays, axis=1, keepdims=True)
-    np.clip(rays, -_LOUDEST, _LOUDEST, out=rays)
-    scores = max((_standing(rays[radii[:, 0] < top]) for top in _HIGHEST), key=np.max)
+    np.clip(rays, -_CLIP, _CLIP, out=rays)
+    scores = max((_ray_scores(rays[radii[:, 0] < top]) for top in _HIGHEST), key=np.max)
     best = int(scores.argmax())
     if scores[best] <= 0:
         return Direction(0.0, 0.0)

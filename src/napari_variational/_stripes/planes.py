@@ -10,13 +10,13 @@ from .._frame import Frame
 
 SMALLEST_SIDE = 48  # Pixels. In less, a stripe cannot be told from a specimen's own lines.
 
-_LARGEST_SIDE = 768
-_PIXELS = 1_200_000
+_LARGEST_SIDE = 768  # Pixels. Larger planes are cut into boxes.
+_PIXELS = 1_200_000  # About the most that are measured.
 _MOST_PLANES = 16
 
 
 def first_frames(frames: Iterable[Frame]) -> list[Frame]:
-    """As many frames as the measurements can use."""
+    """The leading frames, until there are `_MOST_PLANES` of them or `_PIXELS` values."""
     kept: list[Frame] = []
     for frame in frames:
         kept.append(frame)
@@ -34,7 +34,7 @@ def with_axis_first(frame: Frame, axis: int) -> Frame:
 
 
 def planes_of(frame: Frame, normal: int) -> list[Frame]:
-    """Views of the planes across the axis ``normal`` of a volume, or an image itself."""
+    """Views of a volume's planes normal to an axis. An image gives itself, and a signal none."""
     if len(frame.shape) < 3:
         return [frame] if len(frame.shape) == 2 else []
     stack = with_axis_first(frame, normal)
@@ -45,7 +45,7 @@ def planes_of(frame: Frame, normal: int) -> list[Frame]:
 
 
 def sample_planes(frames: list[Frame], normal: int) -> list[Frame]:
-    """Boxes of one shape, spread over the planes across the axis ``normal``. None is constant."""
+    """2-D boxes of one shape, spread evenly over `planes_of` the frames, less the constant ones."""
     planes = [plane for frame in frames for plane in planes_of(frame, normal)]
     if not planes or min(planes[0].shape) < SMALLEST_SIDE:
         return []

@@ -10,7 +10,7 @@ total variation, lets the flattest parts of a line decide its stripe. ``C`` is w
 stripes, and Matérn of order 1 along them, which lets real stripes start and wander a little.
 ``g`` is the image, or its logarithm if the stripes multiply.
 
-Stripes vary slowly along their length, so they are solved for on cells and not on pixels.
+Stripes vary slowly along their length, so they are solved for on segments of lines, not on pixels.
 """
 
 from collections.abc import Callable
@@ -24,22 +24,20 @@ from .._settings import Settings
 from .shear import Shear
 
 _HALF_CORRELATION = 1.26  # Where x K₁(x), the Matérn correlation of order 1, is one half.
-_CELLS_PER_LENGTH = 12
-_CELL_SIZES = (2, 8)  # Longer cells would hide the flat gaps between the parts of a specimen.
-_EVIDENCE = 0.6
+_SEGMENTS_PER_LENGTH = 12
+_SEGMENT_SIZES = (2, 8)  # Pixels. Longer ones would hide the flat gaps within a specimen.
+_DATA_WEIGHT = 0.6
 """κ. Neighbouring differences are far from independent, so each counts as a part of one."""
 _NEIGHBOURHOOD = 1.5  # The σ of G, in pixels.
-_FLOOR = 0.3  # ε, in median differences, so that no chance run of equal cells rules a line.
+_FLOOR = 0.3  # ε, in median differences. It limits the weight of a run that is flat by chance.
 _DARKEST = 0.02  # Of the mean light. Below it a logarithm holds only noise.
 _DEEPEST = 2.0  # The largest RMS of a shadow's logarithm, which keeps its inverse finite.
 _FAINTEST = 1e-6  # Of the image's range. Float32 resolves no fainter stripes.
-_SLOPING = (0.6, 1.0)  # The RMS of a smooth part, over the stripes'. Their own is about a third.
-_BEND = (
-    0.08  # In the stripes' RMS, the second difference of a specimen's profile where it is plain.
-)
+_SLOPING = (0.6, 1.0)  # A ramp on the smooth part's RMS over the stripes'. Stripes give about ⅓.
+_BEND = 0.08  # The second difference of a specimen's plain profile, in the stripes' RMS.
 _TAIL = 3  # The degrees of freedom of the Student distribution of the stripes' strengths.
 _SPLINE_ROUNDS = 10
-_UNDAMPED = 30  # Updates. Weights that have not settled by then are circling.
+_UNDAMPED = 30  # Updates, after which the steps shrink, since the weights are then oscillating.
 _STEPS = 8  # Of conjugate gradients, between two updates of the weights.
 
 
@@ -53,26 +51,33 @@ class Stripes(NamedTuple):
 
 
 def linearised(
-    cells: np.ndarray, coverage: np.ndarray, dark: float | None
+    segments: np.ndarray, coverage: np.ndarray, dark: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Cells in which stripes add, and how far each can be trusted, from 0 to 1."""
-    trust = np.broadcast_to(coverage**4, cells.shape)  # The rest of a cell is mirrored data.
+    """Segments in which stripes add, and a weight from 0 to 1 for each.
+
+    They are unchanged if ``dark`` is None, and else ``log(segments − dark)``. The weight is
+    ``coverage⁴``, and for a logarithm fades to 0 as the light falls to `_DARKEST`.
+    """
+    trust = np.broadcast_to(coverage**4, segments.shape)  # The rest of a segment is mirrored data.
     if dark is None:
-        return cells, trust
-    light = cells - np.float32(dark)
+        return segments, trust
+    light = segments - np.float32(dark)
     least = max(_DARKEST * float(np.average(np.abs(light), weights=trust + 1e-9)), 1e-20)
     return np.log(np.maximum(light, least)), trust * np.clip(light / least - 1, 0, 1)
 
 
 def between(trust: np.ndarray, axis: int) -> np.ndarray:
-    """The trust in each difference along an axis."""
+    """The weight of each difference along an axis: the smaller ``trust`` of its two ends."""
     along = np.moveaxis(trust, axis, 0)
     return np.moveaxis(np.minimum(along[1:], along[:-1]), 0, axis)
 
 
-def precision(misfit: np.ndarray, trust: np.ndarray, floor: float, cell: float) -> np.ndarray:
-    """One over the local variance of ``misfit``, times the trust."""
-    widths = (_NEIGHBOURHOOD, _NEIGHBOURHOOD / cell)
+def precision(misfit: np.ndarray, trust: np.ndarray, floor: float, segment: float) -> np.ndarray:
+    """The weights ``t × G * (t / (floor² + G * (t × misfit²)))`` that majorise the logarithm.
+
+    ``t`` is ``trust``. Arrays are (..., lines, segments), and a ``segment`` is so many pixels long.
+    """
+    widths = (_NEIGHBOURHOOD, _NEIGHBOURHOOD / segment)
 
     def blurred(values: np.ndarray) -> np.ndarray:
         return ndimage.gaussian_filter(values, widths, axes=(-2, -1), truncate=2.5)
@@ -85,19 +90,24 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 
 
 class _Iteration:
-    """Iteratively reweighted least squares, on cells in units of the stripes' RMS."""
+    """Minimises the module's energy by iteratively reweighted least squares.
 
-    def __init__(self, cells: np.ndarray, trust: np.ndarray, cell: float, length: float) -> None:
-        self._cell = cell
-        self._axes = [axis for axis in range(1, cells.ndim - 1) if cells.shape[axis] > 1]
-        self._slopes = [np.diff(cells, axis=axis) for axis in self._axes]
+    Arrays are (colours, [Z,] lines, segments), in units of the stripes' RMS. Lengths are in pixels.
+    """
+
+    def __init__(
+        self, segments: np.ndarray, trust: np.ndarray, segment: float, length: float
+    ) -> None:
+        self._segment = segment
+        self._axes = [axis for axis in range(1, segments.ndim - 1) if segments.shape[axis] > 1]
+        self._slopes = [np.diff(segments, axis=axis) for axis in self._axes]
         self._trusts = [between(trust, axis) for axis in self._axes]
-        waves = (2 * np.sin(np.pi / 2 * np.arange(n, dtype=np.float32) / n) for n in cells.shape)
+        waves = (2 * np.sin(np.pi / 2 * np.arange(n, dtype=np.float32) / n) for n in segments.shape)
         self._squared_waves = np.meshgrid(*(w * w for w in waves), indexing="ij", sparse=True)
-        scale = min(
-            length / _HALF_CORRELATION / cell, 10.0 * cells.shape[-1]
-        )  # As good as endless.
-        self._prior = (1 + scale**2 * self._squared_waves[-1]) ** 1.5 / (np.pi * scale * _EVIDENCE)
+        # The Matérn scale, in segments. Ten times the line's length is as good as endless.
+        scale = min(length / _HALF_CORRELATION / segment, 10.0 * segments.shape[-1])
+        inverse_spectrum = (1 + scale**2 * self._squared_waves[-1]) ** 1.5
+        self._prior = inverse_spectrum / (np.pi * scale * _DATA_WEIGHT)
         # At first the specimen is whatever changes along a line faster than stripes can.
         self._misfits = [
             s - ndimage.uniform_filter1d(s, int(1.5 * scale) | 3) for s in self._slopes
@@ -106,9 +116,9 @@ class _Iteration:
             max(_FLOOR * float(np.median(np.abs(misfit[trust > 0]))), 1e-3) if trust.any() else 1.0
             for misfit, trust in zip(self._misfits, self._trusts, strict=True)
         ]
-        self.stripes = np.zeros_like(cells)
+        self.stripes = np.zeros_like(segments)
 
-    def _force(self, weights: list[np.ndarray], slopes: list[np.ndarray]) -> np.ndarray:
+    def _adjoint(self, weights: list[np.ndarray], slopes: list[np.ndarray]) -> np.ndarray:
         """``∇⊥ᵀ(weights × slopes)``."""
         force = np.zeros_like(self.stripes)
         for axis, weight, slope in zip(self._axes, weights, slopes, strict=True):
@@ -118,9 +128,9 @@ class _Iteration:
         return force
 
     def advance(self, damping: float) -> float:
-        """Update the weights and then the stripes. Returns how far those moved, relatively."""
+        """Update the weights, then the stripes by a damped step. Returns its relative RMS."""
         parts = zip(self._misfits, self._trusts, self._floors, strict=True)
-        weights = [precision(*part, self._cell) for part in parts]
+        weights = [precision(*part, self._segment) for part in parts]
         stiffness = self._prior + sum(
             np.float32(weight.mean(dtype=float)) * self._squared_waves[axis]
             for axis, weight in zip(self._axes, weights, strict=True)
@@ -129,14 +139,14 @@ class _Iteration:
         # The unknowns are cosine coefficients along the lines, in which the prior is diagonal.
         def hessian(coefficients: np.ndarray) -> np.ndarray:
             stripes = fft.idct(coefficients, norm="ortho")
-            force = self._force(weights, [np.diff(stripes, axis=axis) for axis in self._axes])
+            force = self._adjoint(weights, [np.diff(stripes, axis=axis) for axis in self._axes])
             return fft.dct(force, norm="ortho") + self._prior * coefficients
 
         def precondition(residual: np.ndarray) -> np.ndarray:
             return fft.idctn(fft.dctn(residual, axes=self._axes) / stiffness, axes=self._axes)
 
         now = fft.dct(self.stripes, norm="ortho")
-        residual = fft.dct(self._force(weights, self._slopes), norm="ortho") - hessian(now)
+        residual = fft.dct(self._adjoint(weights, self._slopes), norm="ortho") - hessian(now)
         change = fft.idct(_conjugate_gradients(hessian, residual, precondition), norm="ortho")
         change *= damping
         self.stripes += change
@@ -152,6 +162,7 @@ def _conjugate_gradients(
     residual: np.ndarray,
     precondition: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
+    """Solve ``matrix(x) = residual`` from x = 0, in up to `_STEPS`. It overwrites ``residual``."""
     solution, direction, before = np.zeros_like(residual), np.zeros_like(residual), 1.0
     for _ in range(_STEPS):
         descent = precondition(residual)
@@ -168,23 +179,23 @@ def _conjugate_gradients(
 
 
 def _without_profile(stripes: np.ndarray) -> np.ndarray:
-    """Less their smooth part, if that is far stronger than stripes of unit RMS can be.
+    """``stripes`` (..., lines, segments) less their smooth part across lines, if that is strong.
 
-    It is then a specimen that slopes alike all along the lines, as a sinogram does. The smooth part
-    is a robust spline: it may bend sharply in a few places, and a few stripes may be strong.
+    Stripes of unit RMS cannot reach `_SLOPING`, so such a part is specimen, as in a sinogram. It is
+    a robust smoothing spline: it may bend sharply in a few places, and a few stripes may be strong.
     """
     if stripes.shape[-2] < 3:
         return stripes
     lines = np.moveaxis(stripes, -2, -1).astype(float)
     values, count = lines.ravel(), lines.shape[-1]
-    within = (np.arange(values.size - 2) % count < count - 2) * _EVIDENCE  # Lines end to end.
+    within = (np.arange(values.size - 2) % count < count - 2) * _DATA_WEIGHT  # Lines end to end.
     stiffness, trust = within / _BEND**2, np.ones_like(values)
     for _ in range(_SPLINE_ROUNDS):
         diagonals = [np.convolve(stiffness, taps) for taps in ([1, 4, 1], [-2, -2, 0], [1, 0, 0])]
         diagonals[0] += trust
         smooth = linalg.solveh_banded(diagonals, trust * values, lower=True)
         bends = ndimage.gaussian_filter1d(within * np.diff(smooth, 2) ** 2, _NEIGHBOURHOOD)
-        stiffness = within / (_BEND**2 + bends / _EVIDENCE)
+        stiffness = within / (_BEND**2 + bends / _DATA_WEIGHT)
         trust = (_TAIL + 1) / (_TAIL + np.square(values - smooth))
         if rms(smooth) <= _SLOPING[0]:
             return stripes
@@ -199,7 +210,7 @@ class Removal(NamedTuple):
 
 
 def remove(frame: Frame, stripes: Stripes, settings: Settings) -> Removal:
-    """The frame's data without the stripes in its last two axes. Each plane keeps its light."""
+    """The frame's data without the stripes in its last two axes. Each plane keeps its valid sum."""
     data = frame.filled().data
     span = float(np.ptp(data))
     if (
@@ -209,19 +220,20 @@ def remove(frame: Frame, stripes: Stripes, settings: Settings) -> Removal:
     ):
         return Removal(data, True, 0)
     stripes = stripes._replace(weight=min(stripes.weight, span / _FAINTEST))
-    cell = int(np.clip(stripes.length / _CELLS_PER_LENGTH, *_CELL_SIZES))
-    shear = Shear(frame.shape, frame.spacing, stripes.angle, cell)
+    segment = int(np.clip(stripes.length / _SEGMENTS_PER_LENGTH, *_SEGMENT_SIZES))
+    shear = Shear(frame.shape, frame.spacing, stripes.angle, segment)
     valid = np.ones(frame.shape[-2:], bool) if frame.valid is None else frame.valid
     # In the stripes' own units, so that float32 serves whatever the image's are.
     light = data - (data.mean(dtype=float) if stripes.dark is None else stripes.dark)
     light = light.astype(data.dtype, copy=False)
     unit = stripes.weight if stripes.dark is None else float(np.abs(light).mean(dtype=float)) or 1.0
     amplitude = stripes.weight if stripes.dark is None else min(stripes.weight / unit, _DEEPEST)
-    cells = shear.cells((light / unit).astype(np.float32, copy=False))
-    cells, trust = linearised(cells, shear.coverage(valid), None if stripes.dark is None else 0)
+    segments = shear.cells((light / unit).astype(np.float32, copy=False))
+    dark = None if stripes.dark is None else 0
+    segments, trust = linearised(segments, shear.coverage(valid), dark)
     if stripes.dark is not None:
-        cells /= amplitude
-    iteration, done, moved = _Iteration(cells, trust, shear.cell, stripes.length), 0, np.inf
+        segments /= amplitude
+    iteration, done, moved = _Iteration(segments, trust, shear.segment, stripes.length), 0, np.inf
     while moved > settings.tol and done < settings.max_iter:
         settings.progress(done / (done + 3))
         moved, done = iteration.advance(min(_UNDAMPED / (done + 1), 1)), done + 1
