@@ -34,7 +34,7 @@ class MovieSearch(NamedTuple):
     """Finds the noise and the defects of a single frame."""
 
 
-class Defect(ABC):
+class Defect:
     """A fault that is taken out of the frames before their noise is measured or filtered."""
 
     attributes: ClassVar[tuple[str, ...]] = ()
@@ -55,7 +55,7 @@ class Defect(ABC):
         return frame
 
 
-class FrameDefect(Defect):
+class FrameDefect(Defect, ABC):
     """A defect that one frame shows."""
 
     @abstractmethod
@@ -73,7 +73,7 @@ class FrameDefect(Defect):
         """
 
 
-class MovieDefect(Defect):
+class MovieDefect(Defect, ABC):
     """A defect that only successive time points show. It is looked for with ``across="T"``."""
 
     @abstractmethod

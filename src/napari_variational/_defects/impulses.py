@@ -93,7 +93,9 @@ class SpeckleTail(FrameDefect):
 def _noise_after_filling(filled: list[Frame], density: float, search: Search) -> Estimate:
     """The noise of the filled frames: none, if all that shows is the filling's error at edges."""
     found = search.rest(filled)
-    if density > _DENSE and np.median(abs(np.diff(filled[0].data))) < found.noise.sigma / 20:
+    # Noise makes over a quarter of the neighbours differ, even on a coarse scale of grey levels.
+    steps = abs(np.diff(filled[0].filled().data))
+    if density > _DENSE and np.quantile(steps, 0.75) < found.noise.sigma / 20:
         return found._replace(noise=Noise("gaussian", 0))
     return found
 

@@ -14,7 +14,9 @@ from .base import FrameDefect, Search, Smooth
 _TOLERANCE = 0.005
 """In σ. Rounding moves padding by less, and no camera's dark areas are this much quieter."""
 _SOLID = 5  # Noise that is clipped half of the time fills such a square once in 30 million.
-_MOST = 4
+_MOST = 4  # Different values.
+_SAMPLED = 1 << 19  # Pixels of each frame that set the tolerance.
+_RUN = 13  # Pixels. The edges of a narrow band touch fewer than half of them.
 
 
 class Plateaus(FrameDefect):
@@ -71,10 +73,20 @@ def _is_background(hits: list[np.ndarray]) -> bool:
 
 
 def _tolerance(frames: list[Frame]) -> float:
-    """`_TOLERANCE` times a typical step between neighbours, which steps of zero do not lower."""
-    steps = [np.diff(frame.filled().data[0].ravel()[: 1 << 19].astype(float)) for frame in frames]
-    roots = np.sqrt(np.abs(np.concatenate(steps)))
-    return _TOLERANCE * float(np.sum(roots**2) / max(roots.sum(), 1e-300)) ** 2
+    """`_TOLERANCE` times a rough σ, which neither padding, ramps nor far-off values sway.
+
+    Second differences cancel ramps, and their running median drops those at an edge. The rest are
+    winsorised, and weighted by their own roots so that padding's rounding errors do not count.
+    """
+    lines = (frame.filled().data[0].ravel()[:_SAMPLED].astype(float) for frame in frames)
+    bends = np.concatenate([np.abs(np.diff(line, 2)) for line in lines])
+    runs = bends[: bends.size // _RUN * _RUN].reshape(-1, _RUN)
+    roots = np.sqrt(np.median(runs, axis=1) / 3**0.5)  # In noise, about a step between neighbours.
+    roots = roots[roots > 0]
+    if not roots.size:
+        return 0.0
+    roots = np.minimum(roots, np.quantile(roots, 0.95, method="lower"))
+    return _TOLERANCE * float(np.average(roots, weights=roots)) ** 2
 
 
 def _values(frames: list[Frame], tolerance: float) -> tuple[float, ...]:

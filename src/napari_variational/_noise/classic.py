@@ -10,6 +10,8 @@ from scipy import fft, ndimage
 from .._frame import Frame
 
 _QUARTILE = 0.6744897501960817  # The median of |x| for a standard normal x.
+_FEW_EXTREMA = 0.02  # A share of the pixels, for each pixel that they lie apart.
+_LAPLACIAN_EXTREMA = 0.4  # The Laplacian of white noise has 0.54, and that of blurred edges 0.3.
 _SEGMENT, _FEWEST_SEGMENTS = 16, 40
 
 
@@ -78,18 +80,30 @@ def by_segments(
 
 
 def has_extrema(planes: np.ndarray) -> bool:
-    """Noise puts many pixels above, or below, all their neighbours. Drawn shapes put next to none.
+    """Whether a stack of planes has the many local extrema of noise. Drawn shapes have next to none.
 
-    For white noise that is 0.4 of them. Coarse noise shows it between every few pixels.
+    Pixels that are NaN do not count.
+    In white noise 0.4 of the pixels are above or below all four neighbours. Coarse noise shows
+    that between every few pixels. On a ramp that is steeper than the noise, the Laplacian does.
     """
-    for step in (1, 2, 5):
-        some = planes[:: len(planes) // 8 + 1, ::step, ::step]
-        middle = some[:, 1:-1, 1:-1]
-        around = some[:, 2:, 1:-1], some[:, :-2, 1:-1], some[:, 1:-1, 2:], some[:, 1:-1, :-2]
-        low, high = np.minimum.reduce(around), np.maximum.reduce(around)
-        if np.sum((middle < low) | (middle > high)) > 0.02 * step * np.sum(low < high):
-            return True
-    return False
+    some = planes[:: len(planes) // 8 + 1]
+    if any(_share_of_extrema(some[:, ::n, ::n]) > _FEW_EXTREMA * n for n in (1, 2, 5)):
+        return True
+    middle, around = _with_neighbours(some.astype(float))
+    return _share_of_extrema(np.sum(around, axis=0) - 4 * middle) > _LAPLACIAN_EXTREMA
+
+
+def _with_neighbours(planes: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The inner pixels of each plane, and their four neighbours."""
+    around = [planes[:, 2:, 1:-1], planes[:, :-2, 1:-1], planes[:, 1:-1, 2:], planes[:, 1:-1, :-2]]
+    return planes[:, 1:-1, 1:-1], around
+
+
+def _share_of_extrema(planes: np.ndarray) -> float:
+    """Strict local extrema, over the pixels whose neighbours are not all equal."""
+    middle, around = _with_neighbours(planes)
+    low, high = np.minimum.reduce(around), np.maximum.reduce(around)
+    return np.count_nonzero((middle < low) | (middle > high)) / max(np.count_nonzero(low < high), 1)
 
 
 METHODS = {"differences": by_differences, "wavelet": by_wavelet}

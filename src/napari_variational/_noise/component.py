@@ -24,6 +24,7 @@ _FEW_CELLS = 1200  # Eight times as many are about what the largest samples have
 # By σ over the intensity, how sure the survey must be of speckle, whose filter blurs spots.
 # Dense puncta reach 0.75, and OCT is over 0.98.
 _CONTRASTS, _SPECKLE = (0.45, 0.65), (0.9, 0.77)
+_EMPTY = 0.05  # A band's energy over its noise. Noise is seldom lower, and a constant area has 0.
 _NOTHING = 30  # Times `Cells.least`. The networks come no closer than this to saying zero.
 
 
@@ -57,7 +58,7 @@ def _across_planes(stacks: np.ndarray, cells: features.Cells, noise: np.ndarray)
     noise = noise.reshape(count, depth, *cells.energy.shape[1:])
     # Over all planes, so that the choice of a band does not depend on one pair's chance.
     excess = cells.energy.reshape(noise.shape).sum(axis=1) / noise.sum(axis=1)
-    weights = SIZES * (SIZES > 2) / np.maximum(excess, 1) ** 8 / excess
+    weights = SIZES * (SIZES > 2) / np.maximum(excess, 1) ** 8 / np.maximum(excess, _EMPTY)
     weights *= cells.valid.reshape(noise.shape[:-1]).min(axis=1)[..., None] / noise.sum(axis=1)
     weights *= np.minimum(noise.mean(axis=(0, 1, 2, 3)) / noise.mean() * 10, 1)
     energy, found = cells.energy.reshape(noise.shape), []
@@ -132,7 +133,7 @@ def estimate(frames: list[Frame], known: Known, is_first: bool = True) -> Estima
     if min(planes.shape[1:]) < WINDOW:
         return _by_segments(frames, planes, intensity, valid, known)
     nothing = Estimate(Noise("rician" if kind == "rician" else "gaussian", 0))
-    if not classic.has_extrema(planes):
+    if not classic.has_extrema(np.where(valid, planes, np.nan)):
         return nothing
     cells = features.measure(planes, intensity, None if valid.all() else valid)
     if not cells.valid.any():

@@ -1,0 +1,50 @@
+"""Takes a steep, smooth background off a frame, as in a height map or an unwrapped phase.
+
+A ramp that rises by several σ from pixel to pixel fills the cosine bands along both axes, and the
+networks would take it for texture.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from .._frame import Frame
+
+_DEGREE = 3
+_POINTS = 1500  # That the polynomial is fitted to.
+_STEEP = 0.7  # It counts if the median step between neighbours falls below this share without it.
+
+
+def _monomials(places: list[np.ndarray], shape: tuple[int, ...]) -> list[np.ndarray]:
+    """Each product of powers up to `_DEGREE`, at indices that broadcast against each other."""
+    scaled = [2 * at / size - 1 for at, size in zip(places, shape, strict=True)]
+    monomials = []
+    for powers in product(range(_DEGREE + 1), repeat=len(shape)):
+        if sum(powers) <= _DEGREE:
+            factors = (x**power for x, power in zip(scaled, powers, strict=True))
+            monomials.append(np.prod(np.broadcast_arrays(*factors), axis=0))
+    return monomials
+
+
+def steep_trend(frame: Frame) -> np.ndarray | None:
+    """The first sample's least-squares polynomial, if it makes up much of the steps between pixels.
+
+    It has the frame's spatial shape.
+    """
+    image, shape = frame.data[0], frame.shape
+    rng = np.random.default_rng(0)
+    here = [rng.integers(max(size - 1, 1), size=_POINTS) for size in shape]
+    # One step along the diagonal would miss a ramp across it, so each point steps along one axis.
+    axes = rng.choice(np.argsort(shape)[-2:], _POINTS)
+    there = [np.minimum(at + (axes == a), shape[a] - 1) for a, at in enumerate(here)]
+    if frame.valid is not None:
+        is_valid = frame.valid[*here] & frame.valid[*there]
+        here, there = ([at[is_valid] for at in places] for places in (here, there))
+    if image.size < _POINTS or len(here[0]) < _POINTS / 20:
+        return None
+    terms, next_terms = (np.stack(_monomials(places, shape), axis=1) for places in (here, there))
+    weights = np.linalg.lstsq(terms, image[*here].astype(float), rcond=None)[0]
+    steps = image[*there] - image[*here]
+    if not np.median(abs(steps - (next_terms - terms) @ weights)) < _STEEP * np.median(abs(steps)):
+        return None
+    return np.tensordot(weights, _monomials(list(np.indices(shape, sparse=True)), shape), 1)
