@@ -7,13 +7,14 @@ import shutil
 import socket
 import tempfile
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
 import psutil
+
+from . import _notices
 
 DRAFT_SUFFIX = ".partial"
 _CLAIM, _REPLACED = f"claim{DRAFT_SUFFIX}", f"replaced{DRAFT_SUFFIX}"
@@ -113,7 +114,7 @@ def _remove_abandoned(parent: Path, prefix: str, drafts: Drafts) -> None:
         if not owner or not folder.is_dir():
             continue
         if owner[1] != _machine():
-            warnings.warn(
+            _notices.warn(
                 f"{folder} is the draft of a run on another machine, or from before a restart, "
                 "and is left alone. Remove it once that run has ended.",
                 stacklevel=1,

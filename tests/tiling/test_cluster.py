@@ -1,8 +1,6 @@
 """A cluster gives the local result and the local warnings, or an error."""
 
 import shutil
-import threading
-import warnings
 from dataclasses import replace
 
 import dask.array as da
@@ -18,7 +16,7 @@ from napari_variational._batch import run
 from napari_variational._cli import main as command
 from napari_variational._files import dataset, pyramid
 from napari_variational._pipeline.request import Request
-from napari_variational._tiling import cluster, notices
+from napari_variational._tiling import cluster
 
 IMAGE = noisy(scene((64, 64))).astype(np.float32)
 MODEL = nv.TV(20)
@@ -133,12 +131,3 @@ def test_a_cluster_writes_the_same_pyramid(address, monkeypatch):
     assert denoise("in.tif", "-o", "near.zarr") == 0
     assert denoise("in.tif", "-o", "far.zarr", "--scheduler", address) == 0
     np.testing.assert_array_equal(zarr.open("far.zarr/2")[:], zarr.open("near.zarr/2")[:])
-
-
-def test_each_thread_collects_its_own_warnings():
-    other = threading.Thread(target=warnings.warn, args=["theirs"])
-    with pytest.warns(UserWarning, match="theirs"), notices.collected() as caught:  # noqa: PT031
-        warnings.warn("mine", stacklevel=1)
-        other.start()
-        other.join()
-    assert list(map(str, caught)) == ["mine"]

@@ -10,7 +10,7 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from .. import _checks
+from .. import _checks, _notices
 from .._atomic import Drafts
 from .._files import handles, planes, saving, suffix_of
 from .._files.completeness import fault_of
@@ -19,7 +19,7 @@ from .._pipeline.progress import Progress, settings_for
 from .._pipeline.recipe import RUN_KEY, Recipe
 from .._pipeline.request import Request, as_model, open_source
 from .._pipeline.result import float_type, output_type
-from .._tiling import cluster, notices, tasks
+from .._tiling import cluster, tasks
 from .._tiling.tiles import memory_budget
 from . import methods_file
 from .account import Outcome, explain
@@ -143,7 +143,7 @@ class Batch:
 
     def _each_image(self, source: Input, shared: _Shared, progress: Progress) -> Iterator[Outcome]:
         try:
-            with notices.collected() as on_opening:
+            with _notices.collected() as on_opening:
                 datasets = source.read()
         except Exception as error:
             is_left_out = source.is_optional and isinstance(error, NotAnImage)
@@ -156,7 +156,7 @@ class Batch:
                 progress((number + fraction) / len(datasets))
 
             remarks: list[str] = []
-            with notices.collected() as caught:
+            with _notices.collected() as caught:
                 try:
                     paths = shared.outputs.paths(source, label, dataset)
                     outcome = self._one(

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -51,7 +52,8 @@ def parallel_map(
         finally:
             waiting.clear()
 
-    helpers = [_pool().submit(work) for _ in range(min(workers, len(items)) - 1)]
+    # In the caller's context, so that their warnings reach the caller's collector.
+    helpers = [_pool().submit(copy_context().run, work) for _ in range(1, min(workers, len(items)))]
     try:
         work()
     finally:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
 
+from .. import _notices
 from .._frame import Frame
 from .._noise.classic import has_extrema
 from .._noise.planes import as_planes
@@ -40,7 +40,7 @@ def warn(message: str) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("napari_variational."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, InputWarning, stacklevel=level)
+    _notices.warn(message, InputWarning, stacklevel=level)
 
 
 def _plane(frame: Frame) -> np.ndarray:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .. import _notices
 from .._frame import Frame
 from .._solvers.solution import Solution
 from .layout import Index, Source, nothing_valid
@@ -172,7 +172,7 @@ class Collector:
     def warn_unless_converged(self) -> bool:
         converged = all(solution.converged for solution in self.solved)
         if not converged:
-            warnings.warn(
+            _notices.warn(
                 f"The solver stopped at max_iter={self.recipe.max_iter} before it met "
                 f"tol={self.recipe.tol:g}. Raise either.",
                 ConvergenceWarning,

@@ -1,7 +1,6 @@
 """What differs when tiles are solved by the workers of a ``dask.distributed`` cluster."""
 
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -12,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _notices
 from .._pipeline.layout import Source, nothing_valid
 from .._settings import Settings
-from . import notices
 from .crossfade import Fader, Piece
 from .tasks import Task, TiledRun, part_of, read_by
 from .tiles import Box, memory_budget
@@ -86,7 +85,7 @@ class _TaskResult(NamedTuple):
 
 def _task(tiled: TiledRun, task: Task, array: Any, kinds: list[str]) -> _TaskResult:
     """``array`` is what the task reads, or a whole file to read that from."""
-    with notices.collected() as caught:
+    with _notices.collected() as caught:
         part = Source(array, replace(tiled.layout, shape=array.shape), None)
         if not isinstance(array, np.ndarray):
             part = part_of(part, read_by(task))
@@ -147,7 +146,7 @@ def write(
             running.remove(future)
             future.release()
             for warning in caught:
-                warnings.warn(warning, stacklevel=1)
+                _notices.warn(warning)
             whole = (block for piece in fading for block in fader.add(piece))
             for place, made in [*blocks, *((p.place, tiled.outputs(p, targets)) for p in whole)]:
                 for kind, target in targets.items():

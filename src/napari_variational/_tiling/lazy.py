@@ -2,7 +2,6 @@
 
 import sys
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
+from .. import _notices
 from .._across.time_windows import OVERLAP
 from .._files.stores import checked_array
 from .._models.interface import obstacle_to_tiling
@@ -22,7 +22,7 @@ from .._pipeline.layout import PER_PIXEL, Array, Source
 from .._pipeline.recipe import Recipe
 from .._pipeline.result import output_type
 from .._settings import Settings
-from . import cluster, notices
+from . import cluster
 from .crossfade import Fader, Piece
 from .tasks import Task, TiledRun, read_by
 from .tiles import Box
@@ -68,7 +68,7 @@ class _Task:
 @contextmanager
 def _forwarding_warnings() -> Iterator[None]:
     """Else only a worker's log would have them."""
-    with notices.collected() as caught:
+    with _notices.collected() as caught:
         yield
     for warning in caught:
         sys.modules["distributed"].warn(str(warning), type(warning))
@@ -142,7 +142,7 @@ def denoised(
     source = source.with_arrays(_portable)
     array, client = source.array, cluster.active_client()
     if lack := client and cluster.lack_of_workers(client):
-        warnings.warn(lack, stacklevel=3)
+        _notices.warn(lack, stacklevel=3)
     budget, own_chunks = cluster.task_budget(memory, client), None
     if memory is None and not any(obstacle_to_tiling(model) for model in recipe.models):
         budget = min(budget, _USUAL_BUDGET)

@@ -8,6 +8,7 @@ import napari.viewer
 from magicgui.widgets import ComboBox, PushButton
 from napari.layers import Image
 
+from ... import _notices
 from ..._models import MODELS
 from ..._models.interface import traits
 from ..._pipeline.channel import with_data
@@ -15,7 +16,6 @@ from ..._pipeline.progress import Progress, settings_for
 from ..._pipeline.recipe import Recipe
 from ..._pipeline.request import Request
 from ..._selection.choose import RULE_NAMES, WeightCurve
-from ..._tiling import notices
 from ..layer_tools import viewport
 from ..panels.preview_and_run import RunPanel
 from ..qt import controls
@@ -124,7 +124,7 @@ class WeightWidget(RunPanel):
         self._working_on = inputs.layers
 
         def work(progress: Progress) -> tuple[WeightCurve, Recipe]:
-            with notices.collected():  # Apply reports them.
+            with _notices.ignored():  # Apply reports them.
                 drawn = with_data(inputs.source, settings_for(None, progress))
                 fitted = [channel.fit(model) for channel in drawn]
                 noises = tuple(channel.estimate(kind).noise for channel in drawn)

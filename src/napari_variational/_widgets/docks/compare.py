@@ -13,7 +13,7 @@ from napari.layers import Image
 from qtpy.QtCore import QPoint, QRect
 from qtpy.QtWidgets import QAbstractItemView, QMainWindow
 
-from ... import metrics
+from ... import _notices, metrics
 from ..._models import MODELS
 from ..._models.interface import given_weights, traits
 from ..._pipeline.expected_error import estimated_error
@@ -21,7 +21,6 @@ from ..._pipeline.progress import Progress, settings_for
 from ..._pipeline.recipe import Recipe
 from ..._pipeline.request import Request
 from ..._settings import Settings
-from ..._tiling import notices
 from ..._tiling.tiles import Box
 from ..._tiling.window import denoise_window, narrowed, part_of
 from ..layer_tools import viewport
@@ -186,7 +185,7 @@ class CompareWidget(RunPanel):
             whole, entries = settings_for(None, progress), {}
             for i, name in enumerate(names):
                 part = whole.part(i / len(names), (i + 1) / len(names))
-                with notices.collected():  # Apply reports them.
+                with _notices.ignored():  # Apply reports them.
                     entry = self._try(inputs, Request(model=name, noise=noise), window, part)
                 picture = _plane(entry.picture, layer, shown)
                 entries[name] = entry._replace(picture=picture)

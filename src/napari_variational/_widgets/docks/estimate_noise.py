@@ -9,12 +9,12 @@ import napari.viewer
 import numpy as np
 from magicgui.widgets import PushButton, Table
 
+from ... import _notices
 from ..._noise.description import UNEVEN, law_of
 from ..._noise.estimate import METHODS, Estimate
 from ..._noise_map import noise_map
 from ..._pipeline.channel import with_data
 from ..._pipeline.progress import Progress, settings_for
-from ..._tiling import notices
 from ..layer_tools import stack
 from ..layer_tools.results import noise_map_layer
 from ..panels.layer_choice import LayerPanel
@@ -37,7 +37,7 @@ class _Measurement:
 
 
 def _measure(inputs: Inputs, kind: str, progress: Progress) -> _Measurement:
-    with notices.collected() as caught:
+    with _notices.collected() as caught:
         channels = [
             [channel.estimate(kind if method == "auto" else "auto", method) for method in METHODS]
             for channel in with_data(inputs.source, settings_for(None, progress))

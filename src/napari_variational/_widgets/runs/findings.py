@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 
+from ... import _notices
 from ..._models import Hybrid
 from ..._models.interface import given_weights
 from ..._pipeline.assessment import assess
@@ -13,7 +14,6 @@ from ..._pipeline.remedies import Sentence
 from ..._pipeline.request import Request, as_model
 from ..._pipeline.result import Result
 from ..._settings import Settings
-from ..._tiling import notices
 from ..._tiling.tiles import Box
 from ..._tiling.window import denoise_window, narrowed
 from ..layer_tools import viewport
@@ -87,7 +87,7 @@ def denoise_and_assess(
     """The work of Run for one layer. The result's recipe is for the channels in the window."""
     source = inputs.source
     share = request.share_of_time(source)
-    with notices.collected() as caught:
+    with _notices.collected() as caught:
         recipe = estimates.recipe(inputs, request, settings.part(0, share).progress)
         overlap = [0] * len(inputs.layout.spatial)
         if is_cropped(source, window):

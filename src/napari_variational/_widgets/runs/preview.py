@@ -8,9 +8,9 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
+from ... import _notices
 from ..._pipeline.progress import Progress, settings_for
 from ..._pipeline.request import Request
-from ..._tiling import notices
 from ..._tiling.tiles import Box
 from ..._tiling.window import denoise_window
 from ..layer_tools import stack, viewport
@@ -86,7 +86,7 @@ class Preview(QObject):
         inputs, request, window = job
         layout, sides = inputs.layout, viewport.shape_of(window)
         is_sliced = [sides[axis] == 1 < layout.shape[axis] for axis in layout.spatial]
-        with notices.collected():  # Run reports them, once and not at every move.
+        with _notices.ignored():  # Run reports them, once and not at every move.
             source, recipe = inputs.source, self._estimates.recipe(inputs, request, progress)
             near = self._estimates.overlap(inputs, recipe, progress)
             full = widened(near, source, recipe) if is_cropped(source, window) else near
