@@ -66,6 +66,8 @@ class Dataset:
     """Whether it is what denoising removed, and no picture of the specimen."""
     value_unit: str | None = None
     min_is_white: bool = False
+    rows_run_up: bool = False
+    """Whether the format's convention shows the first row at the bottom, as MRC's does."""
     channel_colours: tuple[Colour, ...] = ()
     """Each channel's brightest colour. An image with no C axis has one channel."""
     colour_tables: tuple[np.ndarray, ...] = ()
@@ -90,6 +92,17 @@ class Dataset:
     @property
     def is_mr_magnitude(self) -> bool:
         return (self.modality, self.component) == ("MR", "magnitude")
+
+    @property
+    def volumes(self) -> int:
+        """How many volumes lie along the axes that are neither space nor colour samples."""
+        return prod(n for a, n in zip(self.axes, self.shape, strict=True) if a not in "ZYXS")
+
+    @property
+    def fitting_diffusion(self) -> Diffusion | None:
+        """``diffusion``, unless new axes or a crop have changed the number of volumes."""
+        fits = self.diffusion is not None and len(self.diffusion.b_values) == self.volumes
+        return self.diffusion if fits else None
 
     def size(self, letter: str) -> int:
         return self.shape[self.axes.index(letter)] if letter in self.axes else 1

@@ -32,6 +32,16 @@ def of_polarity(like: Dataset, format_name: str) -> Iterator[str]:
         )
 
 
+def of_row_order(like: Dataset, format_name: str) -> Iterator[str]:
+    """For a format whose first row is shown at the top."""
+    if like.rows_run_up:
+        yield (
+            f"the file's first row is its bottom one, and {format_name} shows it at the top. The "
+            "rows keep their stored order, so the result looks upside down beside the source in "
+            "Fiji (Bio-Formats) or IMOD. Flip it vertically there."
+        )
+
+
 def of_colour_tables(like: Dataset, format_name: str) -> Iterator[str]:
     """For a format that has one colour for each channel."""
     if like.colour_tables:
@@ -57,5 +67,8 @@ def of_metadata(like: Dataset, carried: Collection[str]) -> Iterator[str]:
         "native": like.native,
     }
     lost = [name for field, names in held.items() if field not in carried for name in names]
+    lost = [name for name in lost if name not in carried]  # A writer may keep only some.
     if lost:
-        yield f"this format has no place for some of the source's metadata: {', '.join(lost)}."
+        advice = " An OME-TIFF (.ome.tif) keeps the optics." if "the optics" in lost else ""
+        names = ", ".join(lost)
+        yield f"this format has no place for some of the source's metadata: {names}.{advice}"
