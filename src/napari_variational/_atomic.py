@@ -1,5 +1,6 @@
 """Writes a file or folder so that it appears whole or not at all."""
 
+import filecmp
 import hashlib
 import os
 import re
@@ -7,8 +8,8 @@ import shutil
 import socket
 import tempfile
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -26,12 +27,14 @@ Drafts = dict[Path, list[Path]]
 
 @contextmanager
 def whole_or_nothing(
-    target: Path, *, overwrite: bool, drafts: Drafts | None = None
+    target: Path, *, overwrite: bool, drafts: Drafts | None = None, sidecars: Collection[str] = ()
 ) -> Iterator[Path]:
     """Give a hidden path with the target's name to write to, and move it into place at the end.
 
     The path is absolute, so that no library takes its start for a home folder or a protocol.
     Whoever writes many files passes the same ``drafts`` for all, so that a folder is listed once.
+    The files named ``sidecars`` move with the target from beside the draft. Those that were not
+    drafted are removed from beside the target.
     """
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
@@ -39,29 +42,69 @@ def whole_or_nothing(
     prefix = f".{os.fsencode(target.name)[:120].decode(errors='ignore')}."
     _remove_abandoned(parent, prefix, {} if drafts is None else drafts)
     folder = Path(tempfile.mkdtemp(DRAFT_SUFFIX, f"{prefix}{_machine()}-{os.getpid()}-", parent))
-    draft, place, replaced = folder / target.name, parent / target.name, folder / _REPLACED
+    draft, place = folder / target.name, parent / target.name
     try:
         (folder / _CLAIM).touch()
         try:
             yield draft
-            for path in [draft] if draft.is_file() else draft.rglob("*"):
-                if path.is_file():
+            for path in folder.rglob("*"):
+                if path.is_file() and path.name != _CLAIM:
                     with open(path, "rb+") as file:
                         os.fsync(file.fileno())
         except Exception:
             check_draft(draft)  # If it is gone, that is the cause of whatever was raised.
             raise
         check_draft(draft)
+        changed = [name for name in sidecars if _differ(folder / name, parent / name)]
         if overwrite:
-            if draft.is_dir() and place.is_dir():  # A folder cannot replace another in one step.
-                place.rename(replaced)
-            os.replace(draft, place)
-        elif not _moved_if_free(draft, place):
-            raise FileExistsError(f"{target} exists. Choose another name, or allow overwriting.")
+            _replace(draft, place, changed)
+        elif taken := _add(draft, place, changed):
+            raise FileExistsError(
+                f"{target.with_name(taken)} exists. Choose another name, or allow overwriting."
+            )
     finally:
-        if os.path.lexists(replaced) and not os.path.lexists(place):
-            replaced.rename(place)
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _differ(new: Path, old: Path) -> bool:
+    if new.is_file() and old.is_file():
+        return not filecmp.cmp(new, old, shallow=False)
+    return os.path.lexists(new) or os.path.lexists(old)
+
+
+def _put_back(aside: Path, place: Path) -> None:
+    if not os.path.lexists(place):
+        aside.rename(place)
+
+
+def _replace(draft: Path, place: Path, sidecars: Collection[str]) -> None:
+    """The old image goes first and the new one comes last, so neither has the other's sidecars."""
+    old = [place.with_name(name) for name in sidecars]
+    if sidecars or (draft.is_dir() and place.is_dir()):  # No folder replaces another in one step.
+        old.insert(0, place)
+    with ExitStack() as undo:
+        for number, path in enumerate(filter(os.path.lexists, old)):
+            undo.callback(_put_back, path.rename(draft.with_name(f"{number}.{_REPLACED}")), path)
+        for new in filter(Path.exists, map(draft.with_name, sidecars)):
+            undo.callback(new.rename(place.with_name(new.name)).unlink)
+        os.replace(draft, place)
+        undo.pop_all()
+
+
+def _add(draft: Path, place: Path, sidecars: Collection[str]) -> str | None:
+    """Move in the sidecars and then the image, or return the name that is taken."""
+    if os.path.lexists(place):
+        return place.name
+    with ExitStack() as undo:
+        for name in sidecars:
+            new, there = draft.with_name(name), place.with_name(name)
+            if new.exists() and _moved_if_free(new, there):
+                undo.callback(there.unlink)
+            elif _differ(new, there):
+                return name
+        is_moved = _moved_if_free(draft, place)
+        undo.pop_all()  # A run that was quicker with the image may count on these sidecars.
+    return None if is_moved else place.name
 
 
 def check_draft(draft: Path) -> None:

@@ -6,7 +6,8 @@ Each format's module has ``read``, which gives a `Dataset` for each image. One w
 in several files has ``members``, which names them. One that can be written has ``create``, which
 gives a target for blocks; ``losses``, which says what it has no room for; ``carried``, which
 names the dataset's fields of metadata that it keeps; and ``note``, which reads back the text that
-was stored with the blocks.
+was stored with the blocks. One that keeps metadata beside the image has ``sidecars_for``, which
+gives the content of those files.
 """
 
 import importlib

@@ -124,11 +124,11 @@ def looked_up(array: Any, table: np.ndarray) -> Deferred:
     return Deferred(array.shape + table.shape[1:], table.dtype, partial(_looked_up, array, table))
 
 
-def _rescaled(array: Any, slope: float, intercept: float, window: Window) -> np.ndarray:
+def _rescaled(array: Any, slope: float, intercept: complex, window: Window) -> np.ndarray:
     return array[window] * np.float64(slope) + intercept
 
 
-def rescaled(array: Any, slope: float, intercept: float) -> Deferred:
+def rescaled(array: Any, slope: float, intercept: complex) -> Deferred:
     """``slope * array + intercept``, in a float type that holds the stored values."""
     dtype = np.result_type(array.dtype, np.float32)
     return Deferred(array.shape, dtype, partial(_rescaled, array, slope, intercept))

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from . import WRITABLE, suffix_of
+from . import WRITABLE, bids, sidecars, suffix_of
 from .dataset import NOTE_KEY, Dataset, NotAnImage, library, missing_files, origin_of
 from .lazy import rescaled, turned
 from .losses import of_colours, of_polarity, of_unknown_steps
-from .raw import mapped
+from .nifti_fields import native_names, set_acquisition
+from .raw import check_gzip, mapped
 from .targets import Arrangement, Raw, Reordered, Target, storage_type
-from .units import METRES, with_interval, with_lengths
+from .units import METRES, seconds_in, with_interval, with_lengths
 
 _AXES = "XYZTC"
 _COMMENT = 6  # The code of a text extension.
@@ -24,6 +25,10 @@ _COMMENT = 6  # The code of a text extension.
 
 def _load(path: Path) -> Any:
     nibabel = library("nibabel", "Reading NIfTI")
+    if suffix_of(path) in (".hdr.gz", ".img.gz"):  # nibabel stops before the header's checksum.
+        ending = path.name[-7:].replace("img", "hdr").replace("IMG", "HDR")
+        if (header := sidecars.beside(path, ending)).is_file():
+            check_gzip(header)
     try:
         return nibabel.load(path.absolute())  # It would expand a leading ~.
     except nibabel.filebasedimages.ImageFileError:
@@ -34,12 +39,13 @@ def _load(path: Path) -> Any:
 
 def members(path: Path) -> list[Path]:
     if suffix_of(path) in WRITABLE:
-        return [path]
-    return [Path(holder.filename) for holder in _load(path).file_map.values()]
+        return [path, *sidecars.found(path)]
+    pair = [Path(holder.filename) for holder in _load(path).file_map.values()]
+    return [*pair, *sidecars.found(path)]
 
 
 def read(path: Path) -> list[Dataset]:
-    """The image, with its scaling applied."""
+    """The image, with its scaling applied and what its sidecars say."""
     image = _load(path)
     if not hasattr(image, "affine"):
         raise NotAnImage("it is a CIFTI file, whose values lie on surfaces and not on a grid.")
@@ -52,9 +58,9 @@ def read(path: Path) -> list[Dataset]:
     samples = (len(stored.names),) if stored.names else ()  # Red, green, blue and perhaps alpha.
     array = mapped(pixels, proxy.offset, shape[::-1] + samples, stored[0] if samples else stored)
     array = turned(array, [*reversed(range(len(shape))), *[len(shape)] * len(samples)])
-    if (proxy.slope, proxy.inter) != (1, 0) and not samples and stored.kind != "c":
-        array = rescaled(array, float(proxy.slope), float(proxy.inter))
     dataset = Dataset(array, _AXES[: len(shape)] + "S" * len(samples))
+    if (proxy.slope, proxy.inter) != (1, 0) and not samples:
+        dataset = _scaled(dataset, float(proxy.slope), float(proxy.inter))
     is_nifti = "qform_code" in header
     space, time = header.get_xyzt_units() if is_nifti else (_analyze_unit(header), None)
     # The header's numbers have 32 bits, and are meant as their shortest decimals.
@@ -63,9 +69,27 @@ def read(path: Path) -> list[Dataset]:
     dataset = with_interval(dataset, zooms.get("T"), time)
     if is_nifti and not samples:
         dataset = replace(dataset, nifti_header=header)
-    if is_nifti and not (header["qform_code"] or header["sform_code"]):
-        return [dataset]  # It states no place, and nibabel's affine for that is a convention.
-    return [replace(dataset, affine=image.affine, origin=origin_of(image.affine))]
+    # Where a NIfTI states no place, nibabel's affine is a convention.
+    if not is_nifti or header["qform_code"] or header["sform_code"]:
+        dataset = replace(dataset, affine=image.affine, origin=origin_of(image.affine))
+    if is_nifti and "T" in dataset.steps and (start := float(str(header["toffset"]))):
+        dataset = replace(dataset, origin=dataset.origin | {"T": start * (seconds_in(time) or 1)})
+    dataset = bids.with_sidecars(dataset, path)
+    if not is_nifti:
+        return [dataset]
+    foreign = [extension for extension in header.extensions if not _is_ours(extension)]
+    return [replace(dataset, native=(*native_names(header, foreign, dataset), *dataset.native))]
+
+
+def _scaled(dataset: Dataset, slope: float, intercept: float) -> Dataset:
+    """By nifti1.h, the scaling applies to both parts of a complex value."""
+    if dataset.array.dtype.kind != "c" or not intercept:
+        return replace(dataset, array=rescaled(dataset.array, slope, intercept))
+    array = rescaled(dataset.array, slope, complex(intercept, intercept))
+    return replace(dataset, array=array).with_remarks(
+        f"its intercept of {intercept:g} is added to the real and the imaginary part, as the "
+        "standard says. nibabel adds it to the real part only."
+    )
 
 
 def _analyze_unit(header: Any) -> str:
@@ -103,7 +127,18 @@ def _new_header(nibabel: Any, like: Dataset, shape: tuple[int, ...]) -> Any:
     header.set_qform(affine, "unknown" if _tilt(affine) else "scanner")
     header["pixdim"][4], header["toffset"] = like.steps.get("T", 1.0), like.origin.get("T", 0.0)
     header.set_xyzt_units(name if like.unit else None, "sec" if "T" in like.steps else None)
+    set_acquisition(header, like)
     return header
+
+
+def _lends_header(like: Dataset) -> bool:
+    return like.nifti_header is not None and like.nifti_header.get_data_shape() == like.shape
+
+
+def _lends_sidecars(like: Dataset) -> bool:
+    """Whether the result has the grid and the volumes of a source with sidecars."""
+    fits = isinstance(like.template, bids.Template) and like.template.shape == like.shape
+    return fits and (_lends_header(like) or _AXES.startswith(like.axes))
 
 
 def _source_header(nibabel: Any, like: Dataset) -> Any:
@@ -114,10 +149,36 @@ def _source_header(nibabel: Any, like: Dataset) -> Any:
         like.nifti_header.binaryblock, extensions=like.nifti_header.extensions, check=False
     )
     header["magic"] = kind.single_magic
+    if "glmax" in header:  # The range of the stored values.
+        header["glmax"] = header["glmin"] = 0
+    if like.is_residual:  # It has another range, and is not the source's statistic or quantity.
+        header["cal_max"] = header["cal_min"] = 0
+        header.set_intent("none")
     return header
 
 
+def sidecars_for(like: Dataset) -> sidecars.Contents:
+    return like.template.contents if _lends_sidecars(like) else bids.contents_for(like)
+
+
+def carried(path: Path, like: Dataset) -> list[str]:
+    kept = {
+        "bids": True,
+        "diffusion": _lends_sidecars(like) or like.fitting_diffusion is not None,
+        "native": _lends_header(like),
+    }
+    return [field for field, is_kept in kept.items() if is_kept]
+
+
 def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
+    if not _lends_sidecars(like):
+        yield from bids.losses(like)
+    for sidecar in sidecars.found(path):
+        if sidecar.suffix not in sidecars_for(like):
+            yield (
+                f"{sidecar.name} is left alone, since another image has the same stem. Programs "
+                "will take it for the result's metadata too; rename the result if it is not."
+            )
     yield from of_polarity(like, "NIfTI")
     if like.nifti_header is None:
         yield from of_unknown_steps(like, "NIfTI")
@@ -136,7 +197,7 @@ def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) ->
     """A NIfTI source lends its whole header, so that the result lies exactly on it."""
     nibabel = library("nibabel", "Writing NIfTI")
     arrangement = None
-    if like.nifti_header is not None and like.nifti_header.get_data_shape() == like.shape:
+    if _lends_header(like):
         header = _source_header(nibabel, like)
     else:
         last = max(_AXES.index(letter) for letter in like.axes.replace("S", "C"))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from . import FORMAT_NAMES, WRITABLE, dicom, format_of, is_store, planes, suffix_of
+from . import FORMAT_NAMES, WRITABLE, dicom, format_of, is_store, planes, sidecars, suffix_of
 from .dataset import Dataset, NotAnImage
 
 _LARGEST_DIGESTED = 1 << 28
@@ -27,6 +27,11 @@ class FileSet:
         count = len(self.paths) - 1
         noun = {"file": "file", "series": "slice", "planes": "plane"}[self.kind]
         return f"{self.paths[0]}" + f" and {count} more {noun}{'s' * (count > 1)}" * bool(count)
+
+    @property
+    def is_one_file(self) -> bool:
+        """Whether it is a single file, apart from any sidecars."""
+        return all(path.suffix in sidecars.ENDINGS for path in self.paths[1:])
 
     def read(self) -> list[Dataset]:
         """The images, whose pixels are left in the files where the format allows."""
@@ -115,7 +120,7 @@ def file_sets(paths: Sequence[Path]) -> list[FileSet]:
 
 def with_stacks(sets: Sequence[FileSet], ndim: int | None = None) -> list[FileSet]:
     """With each sequence of numbered files as one set, if a file has fewer than ``ndim`` axes."""
-    single = {its.paths[0]: its for its in sets if len(its.paths) == 1}
+    single = {its.paths[0]: its for its in sets if its.is_one_file}
     single = {path: its for path, its in single.items() if not isinstance(its.fault, NotAnImage)}
     stacks: dict[Path, FileSet | None] = {}
     for group in planes.sequences(list(single)):

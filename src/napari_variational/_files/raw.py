@@ -70,6 +70,11 @@ class _Stream:
         return _spooled(self.pieces(path))
 
 
+def check_gzip(path: Path) -> None:
+    with gzip.open(path) as packed:
+        packed.read()
+
+
 def _check_length(found: int, needed: int) -> None:
     if found < needed:
         raise ValueError(f"it ends before its last pixel. {CUT_SHORT}")

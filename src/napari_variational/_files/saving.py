@@ -1,6 +1,8 @@
 """Writes a dataset whole or not at all, and replaces nothing but a single image."""
 
 import os
+import shutil
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from .._atomic import Drafts, check_draft, whole_or_nothing
-from . import WRITABLE, dicom, format_of, is_store, nifti, ome_zarr, suffix_of, tiff
+from . import WRITABLE, dicom, format_of, is_store, nifti, ome_zarr, sidecars, suffix_of, tiff
 from .completeness import fault_of
 from .dataset import READ_AT_ONCE, UNKNOWN, Dataset
 from .handles import close_all
@@ -21,6 +23,7 @@ from .stores import beyond_one_image
 from .targets import Target
 
 _TILE_SIDE = 2048
+_FULL = 1 << 20  # A disk with fewer bytes free counts as full.
 
 
 def check_format(path: Path) -> None:
@@ -43,7 +46,7 @@ def _more_than_one_image(path: Path) -> str | None:
     if is_store(path):
         return "is a file and not a store"
     (found,) = file_sets([path.absolute()])
-    if len(found.paths) > 1:
+    if not found.is_one_file:
         return f"is one of a set of files, with {found.paths[1]}"
     with suppress(Exception):  # What cannot be read is damaged, and may go.
         try:
@@ -79,6 +82,34 @@ def losses(path: Path, like: Dataset, dtype: np.dtype) -> list[str]:
     return [*writer.losses(path, like, dtype), *of_metadata(like, carried)]
 
 
+def _is_worded(error: Exception) -> bool:
+    """Whether an error names its cause: one of the system's, or a sentence of this package's."""
+    if getattr(error, "errno", None) or isinstance(error, ImportError | MemoryError):
+        return True
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    is_ours = frame.f_globals.get("__name__", "").startswith(__name__.partition(".")[0])
+    return is_ours and isinstance(error, ValueError | OSError) and str(error).endswith(".")
+
+
+def _remedy(draft: Path) -> str:
+    if shutil.disk_usage(draft.parent).free < _FULL:
+        return "The disk is full. Make room, or choose another disk."
+    return "The disk has room, so try another format."
+
+
+@contextmanager
+def _naming_refusals(draft: Path) -> Iterator[None]:
+    """Word what a writer's library raises, which would pass for a fault of the input."""
+    try:
+        yield
+    except Exception as error:
+        if _is_worded(error):
+            raise
+        raise ValueError(
+            f"{draft.name} cannot be written ({type(error).__name__}: {error}). {_remedy(draft)}"
+        ) from error
+
+
 @dataclass
 class _Counted:
     """A target that counts its pixels, and stops a run whose draft is gone."""
@@ -89,7 +120,8 @@ class _Counted:
 
     def __setitem__(self, window: Window, block: np.ndarray) -> None:
         check_draft(self.draft)
-        self.target[window] = block
+        with _naming_refusals(self.draft):
+            self.target[window] = block
         self.pixels += block.size
 
 
@@ -99,22 +131,21 @@ def _drafting(
 ) -> Iterator[Target]:
     """A target that raises at the end unless the draft is whole."""
     with ExitStack() as stack:
-        try:
+        with _naming_refusals(draft):
             own = stack.enter_context(format_of(path).create(draft, like, dtype, note, cores))
-        except (ValueError, OSError, ImportError):
-            raise
-        except Exception as error:  # A library's own refusal, which is no fault of the input.
-            raise ValueError(
-                f"{path} cannot hold {dtype.name} with the axes {like.axes} ({error}). "
-                "Write another format."
-            ) from error
         target = _Counted(own, draft)
         yield target
-    lacking = prod(like.shape) - target.pixels
-    if fault := f"{lacking} pixels were never written" if lacking > 0 else fault_of(draft, like):
+        with _naming_refusals(draft):
+            stack.close()
+    if (lacking := prod(like.shape) - target.pixels) > 0:
         raise OSError(
-            f"{path} did not come out whole ({fault}), and is not kept. Check the disk, and run "
-            "again."
+            f"{path} did not come out whole ({lacking} pixels were never written), and is not "
+            "kept. That is a fault of this program; please report it."
+        )
+    if fault := fault_of(draft, like):
+        raise OSError(
+            f"{path} did not come out whole, and is not kept: reading it back fails ({fault}). "
+            + _remedy(draft)
         )
 
 
@@ -137,9 +168,14 @@ def writing(
     check_format(path)
     if UNKNOWN in like.axes:
         raise ValueError(f"The axes are {like.axes}. Name each of them before writing.")
-    is_drafted = False
+    contents, names, is_drafted = {}, [], False
+    if sidecars_for := getattr(format_of(path), "sidecars_for", None):
+        contents = sidecars_for(like)
+        names = sidecars.claimed(path, contents, overwrite=overwrite)
     try:
-        with whole_or_nothing(path, overwrite=overwrite, drafts=drafts) as draft:
+        with whole_or_nothing(path, overwrite=overwrite, drafts=drafts, sidecars=names) as draft:
+            for ending, content in contents.items():
+                sidecars.beside(draft, ending).write_bytes(content)
             with _drafting(path, draft, like, dtype, note, cores) as target:
                 yield target
             is_drafted = True

@@ -1,0 +1,79 @@
+"""The files that describe an image from beside it, under its stem, and which may be replaced."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from . import READABLE, suffix_of
+from .dataset import NOTE_KEY
+
+ENDINGS = (".json", ".bval", ".bvec")
+
+Contents = Mapping[str, bytes]
+"""What each sidecar holds, by its ending."""
+
+
+def beside(image: Path, ending: str) -> Path:
+    return image.with_name(image.name[: len(image.name) - len(suffix_of(image))] + ending)
+
+
+def _is_recipe(path: Path) -> bool:
+    try:
+        return json.loads(path.read_bytes())["format"] == f"{NOTE_KEY} recipe"
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return False
+
+
+def found(image: Path) -> list[Path]:
+    """The image's sidecars. A recipe that was saved under its stem is none."""
+    paths = (beside(image, ending) for ending in ENDINGS)
+    return [path for path in paths if path.is_file() and not _is_recipe(path)]
+
+
+def _namesake(image: Path) -> Path | None:
+    """Another image with the same stem, which the sidecars may belong to."""
+    for ending in (*READABLE, *map(str.upper, READABLE)):
+        other = beside(image, ending)
+        # Where case does not count, the image has two of these names itself.
+        is_itself = other.name.lower() == image.name.lower() and image.exists() and other.exists()
+        if other.exists() and not (is_itself and other.samefile(image)):
+            return other
+    return None
+
+
+def _why_kept(sidecar: Path, image: Path) -> str | None:
+    if sidecar.is_dir():
+        return "is a folder"
+    if _is_recipe(sidecar):
+        return "is a recipe"
+    other = _namesake(image)
+    return f"may belong to {other.name}" if other else None
+
+
+def claimed(image: Path, wanted: Contents, *, overwrite: bool) -> list[str]:
+    """The names of the sidecars that are written or removed along with ``image``.
+
+    Raises if a file is in the way. One that is not the image's alone is never changed.
+    """
+    names = []
+    for ending in ENDINGS:
+        path = beside(image, ending)
+        if not os.path.lexists(path) or (
+            path.is_file() and path.read_bytes() == wanted.get(ending)
+        ):
+            names.append(path.name)
+        elif reason := _why_kept(path, image):
+            if ending in wanted:
+                raise FileExistsError(
+                    f"{image.name} needs {path} for its metadata, but that {reason}, and is never "
+                    "replaced. Choose another output, or remove it yourself."
+                )
+        elif overwrite:
+            names.append(path.name)
+        else:
+            raise FileExistsError(
+                f"{path} exists, and would be taken for the metadata of {image.name}. Choose "
+                "another output, or allow overwriting (--overwrite)."
+            )
+    return names
