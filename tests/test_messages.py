@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import napari_variational as nv
-from napari_variational._messages import Message, Option, Setting, labelled, text_of, worded
+from napari_variational._messages import Message, Option, Setting, prefixed, text_of, worded
 
 DOUBT = Message(
     "It looks like time.",
@@ -23,7 +23,7 @@ def test_a_message_is_a_string_in_the_spelling_of_the_api():
 
 
 def test_a_label_keeps_the_parts_and_is_never_respelled():
-    said = worded(labelled('tol, axes="TYX".tif: ', DOUBT), lambda part: f"<{part.name}>")
+    said = worded(prefixed('tol, axes="TYX".tif: ', DOUBT), lambda part: f"<{part.name}>")
     assert said == 'tol, axes="TYX".tif: It looks like time. <axes>, or <axes> and lower <tol>.'
 
 

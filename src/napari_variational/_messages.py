@@ -66,7 +66,7 @@ def _sentences(cause: tuple[Part, ...], remedy: tuple[Part, ...], spelling: Spel
 class Message(str):
     """As a string, it is the cause and then the remedy, in the API's spelling.
 
-    Formatting it into another string loses its parts. Use `labelled` for that.
+    Formatting it into another string loses its parts. Use `prefixed` for that.
     """
 
     cause: tuple[Part, ...]
@@ -94,7 +94,7 @@ class Message(str):
         return {its.name: its.value for its in reversed(settings) if its.value is not None}
 
 
-def labelled(label: str, text: str) -> str:
+def prefixed(label: str, text: str) -> str:
     """``label + text``, which is a `Message` if ``text`` is."""
     if not isinstance(text, Message):
         return label + text
