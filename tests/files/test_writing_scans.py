@@ -104,7 +104,7 @@ def test_a_dicom_result_is_a_new_derived_series_of_the_same_study():
         assert new.ImageType == ["DERIVED", "SECONDARY", "AXIAL"]
         assert new.SeriesDescription.startswith("Denoised, not for diagnosis: Thorax")
         assert len(new.SeriesDescription) <= 64
-        assert "LargestImagePixelValue" not in new
+        assert new.LargestImagePixelValue == new.pixel_array.max()
     assert residual[0].SeriesDescription.startswith("Residual of denoising, not for diagnosis")
     parts = [sitk.GetArrayFromImage(itk(f"out/scan{n}.dicom")) for n in ("", "_residual")]
     np.testing.assert_allclose(sum(parts), HOUNSFIELD, atol=0.06)
@@ -235,7 +235,7 @@ def test_a_tilted_gantry_is_named_for_nifti_and_kept_by_nrrd():
 def test_a_time_series_keeps_its_place_and_its_time_step(name):
     write_series("TemporalPositionIdentifier")
     source = read("scan")
-    assert save(name, replace(source, steps=source.steps | {"T": 1.5})) == []
+    assert save(name, replace(source, steps=source.steps | {"T": 1.5}, bids={})) == []
     found = itk(name)
     assert_placed(found)
     assert found.GetSpacing()[3] == 1.5

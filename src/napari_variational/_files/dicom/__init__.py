@@ -12,9 +12,18 @@ from ..dataset import Dataset, NotAnImage
 from .mosaics import slices_of
 from .slices import Template, header_of
 from .volumes import by_orientation, datasets_of
-from .writing import check, create, losses, note, obstacle, obstacle_to_replacing
+from .writing import carried, check, create, losses, note, obstacle, obstacle_to_replacing
 
-__all__ = ["Template", "check", "create", "losses", "note", "obstacle", "obstacle_to_replacing"]
+__all__ = [
+    "Template",
+    "carried",
+    "check",
+    "create",
+    "losses",
+    "note",
+    "obstacle",
+    "obstacle_to_replacing",
+]
 
 
 def is_dicom(path: Path) -> bool:

@@ -1,15 +1,22 @@
-"""Turns the header of a source's file into that of a file in a new, derived series."""
+"""Turns the header of a source's file into that of a file in a new, derived series.
+
+Every element is kept, private ones too, unless it has become false.
+"""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
 from ..dataset import NOTE_KEY, library
+from .encoding import set_text, text_of
+from .restating import Restatement
+from .slices import Slice
 from .storage import Storage
 
 _GROUP, _NOTE = 0x0099, 0x01
-_LONGEST_DESCRIPTION = 64
+_LONGEST_DESCRIPTION, _LONGEST_DERIVATION = 64, 1024
 _SERIES_OFFSET = 1000
 
 # These describe the source's own pixels, bytes or identity.
@@ -20,15 +27,11 @@ _STALE = frozenset(
     ExtendedOffsetTableLengths EncapsulatedPixelDataValueTotalLength DigitalSignaturesSequence
     MACParametersSequence InstanceCreatorUID ConcatenationUID InConcatenationNumber
     InConcatenationTotalNumber ConcatenationFrameOffsetNumber SOPInstanceUIDOfConcatenationSource
-    SourceImageSequence SourceImageEvidenceSequence DerivationImageSequence DerivationCodeSequence
-    """.split()  # noqa: SIM905
-)
-_OF_STORED_VALUES = frozenset(
-    """
-    ModalityLUTSequence RealWorldValueMappingSequence PixelPaddingValue PixelPaddingRangeLimit
+    SourceImageSequence SourceImageEvidenceSequence DerivationImageSequence DataSetTrailingPadding
     """.split()  # noqa: SIM905
 )
 _OF_DISPLAY = ("WindowCenter", "WindowWidth", "WindowCenterWidthExplanation", "VOILUTSequence")
+_GROUPS = ("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence")
 
 
 def _item(**attributes: Any) -> Any:
@@ -45,13 +48,21 @@ def _new_uid() -> str:
     return library("pydicom.uid", "Writing DICOM", "pydicom").generate_uid(None)
 
 
-def _nested(header: Any) -> Iterator[Any]:
+def _nested(header: Any, skipped: tuple[str, ...] = ()) -> Iterator[Any]:
     """The header, and every item in its sequences."""
     yield header
     for element in list(header):
-        if element.VR == "SQ":
+        if element.VR == "SQ" and element.keyword not in skipped:
             for item in element.value:
                 yield from _nested(item)
+
+
+def _unshare_mappings(header: Any) -> None:
+    """Give each frame its own copy of a real-world mapping, to be restated for its rescale."""
+    for shared in header.get("SharedFunctionalGroupsSequence") or ():
+        if mappings := shared.pop("RealWorldValueMappingSequence", None):
+            for group in header.PerFrameFunctionalGroupsSequence:
+                group.add(deepcopy(mappings))
 
 
 def note_in(header: Any) -> str | None:
@@ -77,52 +88,59 @@ class Series:
     organisation: str = field(default_factory=_new_uid)
     made: datetime = field(default_factory=datetime.now)
 
-    def derive(self, header: Any, frames: list[int]) -> None:
-        """Change a source's header, for a file with those of its frames."""
+    def derive(self, header: Any, slices: list[Slice]) -> None:
+        """Change a source's header, for a file with the frames of those slices, one for each."""
+        frames = [its.frame for its in slices]
         if groups := header.get("PerFrameFunctionalGroupsSequence"):
             header.PerFrameFunctionalGroupsSequence = [groups[frame] for frame in frames]
             header.NumberOfFrames = len(frames)
+        if self.storage.slope is not None:
+            self._restate(header, slices)
         for holder in _nested(header):
             self._revise(holder)
         self._refer_to_source(header, frames)
         self._describe_pixels(header)
         self._identify(header)
 
+    def _restate(self, header: Any, slices: list[Slice]) -> None:
+        """For the new rescale. What the frames share follows the first one's old rescale."""
+        changes = [
+            Restatement(its.rescale, its.stored.kind == "i", self.storage, self.is_residual)
+            for its in slices
+        ]
+        shared, own = (header.get(name) or () for name in _GROUPS)
+        if own and len({its.rescale for its in slices}) > 1:
+            _unshare_mappings(header)
+        for holder in _nested(header, skipped=_GROUPS[1:]):
+            changes[0].apply(holder)
+        for group, change in zip(own, changes, strict=False):
+            for holder in _nested(group):
+                change.apply(holder)
+        if not own and not shared:
+            changes[0].set_rescale(header)
+            if header.get("Modality") != "CT" and "Units" not in header:
+                header.RescaleType = header.get("RescaleType") or "US"
+        elif not any(group.get("PixelValueTransformationSequence") for group in shared):
+            for group in own or shared:
+                if not group.get("PixelValueTransformationSequence"):
+                    kind = header.get("RescaleType") or "US"
+                    group.PixelValueTransformationSequence = [_item(RescaleType=kind)]
+                changes[0].set_rescale(group.PixelValueTransformationSequence[0])
+
     def _revise(self, holder: Any) -> None:
         """One level of the header. An enhanced file has these attributes in its groups."""
-        is_rescaled = self.storage.slope is not None
-        stale = _STALE | (_OF_STORED_VALUES if is_rescaled else set())
-        for table in holder.get("ModalityLUTSequence") or ():
-            if is_rescaled and table.get("ModalityLUTType"):
-                holder.RescaleType = table.ModalityLUTType
-        # Philips keeps further scales of the stored values in its private tags.
-        scaling = {
-            (element.tag.group, element.tag.element)
-            for element in holder
-            if is_rescaled
-            and element.tag.is_private_creator
-            and "philips" in str(element.value).lower()
-            and element.tag.group != 0x2001
-        }
         for element in list(holder):
-            tag = element.tag
-            is_scaling = not scaling.isdisjoint({(tag.group, tag.element >> n) for n in (0, 8)})
-            if element.keyword in stale or is_scaling:
-                del holder[tag]
+            if element.keyword in _STALE:
+                del holder[element.tag]
         for name in ("ImageType", "FrameType"):
             if name in holder and holder[name].VM > 1:
                 holder[name].value = ["DERIVED", *holder[name].value[1:]]
         if "DimensionOrganizationUID" in holder:
             holder.DimensionOrganizationUID = self.organisation
-        if is_rescaled and "RescaleSlope" in holder:
-            self._rescale(holder)
         if self.is_residual and any(name in holder for name in _OF_DISPLAY):
             for name in _OF_DISPLAY:
                 holder.pop(name, None)
             holder.WindowCenter, holder.WindowWidth = 0, f"{max(2 * self.extent, 1):.6g}"
-
-    def _rescale(self, holder: Any) -> None:
-        holder.RescaleSlope, holder.RescaleIntercept = f"{self.storage.slope:g}", 0
 
     def _refer_to_source(self, header: Any, frames: list[int]) -> None:
         def reference(**more: Any) -> Any:
@@ -142,7 +160,9 @@ class Series:
             return {"SourceImageSequence": [source], "DerivationCodeSequence": _code(*how)}
 
         if not (groups := header.get("PerFrameFunctionalGroupsSequence")):
+            earlier = list(header.get("DerivationCodeSequence") or ())
             header.update(derivation())
+            header.DerivationCodeSequence = [*earlier, *header.DerivationCodeSequence]
             return
         for group, frame in zip(groups, frames, strict=True):
             group.DerivationImageSequence = [_item(**derivation(ReferencedFrameNumber=frame + 1))]
@@ -162,28 +182,15 @@ class Series:
         if not header.PhotometricInterpretation.startswith("MONOCHROME"):
             header.PhotometricInterpretation = "RGB"
             header.SamplesPerPixel, header.PlanarConfiguration = 3, 0
-        if self.storage.slope is None:
-            return
-        own = header.get("PerFrameFunctionalGroupsSequence")
-        shared = header.get("SharedFunctionalGroupsSequence") or ()
-        if not own and not shared:
-            self._rescale(header)
-            if header.get("Modality") != "CT" and "Units" not in header:
-                header.RescaleType = header.get("RescaleType") or "US"
-        elif not any(group.get("PixelValueTransformationSequence") for group in shared):
-            for group in own or shared:
-                if not group.get("PixelValueTransformationSequence"):
-                    kind = header.get("RescaleType") or "US"
-                    group.PixelValueTransformationSequence = [_item(RescaleType=kind)]
-                self._rescale(group.PixelValueTransformationSequence[0])
 
     def _identify(self, header: Any) -> None:
         what = "Residual of denoising" if self.is_residual else "Denoised"
         what = f"{what if self.note else 'Processed'}, not for diagnosis"
-        old = str(header.get("SeriesDescription") or "")
+        old = text_of(header, "SeriesDescription")
         words = old if old.startswith(what) else f"{what}: {old}" if old else what
-        header.SeriesDescription = words[:_LONGEST_DESCRIPTION]
-        header.DerivationDescription = f"{what}. Made with {NOTE_KEY}."
+        set_text(header, "SeriesDescription", words[:_LONGEST_DESCRIPTION])
+        history = f"{what}. Made with {NOTE_KEY}. {text_of(header, 'DerivationDescription')}"
+        set_text(header, "DerivationDescription", history[:_LONGEST_DERIVATION].rstrip())
         header.SeriesInstanceUID, header.SOPInstanceUID = self.uid, _new_uid()
         number = int(header.get("SeriesNumber") or 0) + _SERIES_OFFSET * (1 + self.is_residual)
         header.SeriesNumber = min(number, 2**31 - 1)

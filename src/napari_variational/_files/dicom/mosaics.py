@@ -1,14 +1,14 @@
 """Cuts into slices the mosaics in which Siemens and United Imaging store a volume."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..dataset import library
-from .slices import Attributes, Slice, clock_of, frames_of
+from .attributes import Attributes, finite, scalar
+from .private import SIEMENS_SLICE_TIMES, UNITED_IMAGING_SLICES, siemens_csa
+from .slices import Slice, clock_of, frames_of
 
 _NO_TAGS = (
     "it is a {} mosaic without the tags that place its slices, which anonymising can remove. "
@@ -31,19 +31,18 @@ def _tiles(whole: Slice, count: int, down: int, across: int) -> list[Slice]:
     return [replace(tile, corner=(n // across * rows, n % across * columns)) for n in range(count)]
 
 
-def _siemens_header(header: Any) -> tuple[int | None, np.ndarray | None]:
-    """A mosaic's number of slices, and the direction in which they follow each other."""
-    with warnings.catch_warnings(action="ignore"):  # Importing it warns that it is experimental.
-        csa = library("nibabel.nicom.csareader", "Reading a Siemens mosaic", "nibabel")
-    own, count = csa.get_csa_header(header), header.get((0x0019, 0x100A))
-    count = count and count.value
+def _count(header: Any, csa: dict[str, list[Any]]) -> int:
+    """Of a Siemens mosaic's slices. Its private tag is read even if the creator has gone."""
+    element = header.get((0x0019, 0x100A))
+    count = element and element.value
     count = int.from_bytes(count, "little") if isinstance(count, bytes) else count
-    return (own and csa.get_n_mosaic(own)) or count, csa.get_slice_normal(own) if own else None
+    return int(scalar(csa.get("NumberOfImagesInMosaic")) or count or 0)
 
 
 def _siemens(whole: Slice, header: Any) -> list[Slice]:
     """The position is that of the whole picture, centred on the first slice."""
-    count, normal = _siemens_header(header)
+    csa = siemens_csa(header)
+    count, normal = _count(header, csa), finite(csa.get("SliceNormalVector"), 3)
     if not count or whole.position is None or whole.directions is None:
         raise ValueError(_NO_TAGS.format("Siemens"))
     across = int(np.ceil(np.sqrt(count)))
@@ -52,24 +51,22 @@ def _siemens(whole: Slice, header: Any) -> list[Slice]:
     first = whole.position + (margins * [whole.steps["X"], whole.steps["Y"]]) @ whole.directions
     along = np.cross(*whole.directions)
     along *= whole.steps.get("Z", 1) * (-1 if normal is not None and along @ normal < 0 else 1)
-    return [replace(tile, position=first + n * along) for n, tile in enumerate(tiles)]
-
-
-def _united_imaging_items(header: Any) -> list[Any]:
-    try:
-        items = header.private_block(0x0065, "Image Private Header")[0x51].value
-    except KeyError:
-        return []
-    if isinstance(items, bytes):  # With implicit VRs, nothing says that it is a sequence.
-        items = library("pydicom.values", "Reading DICOM", "pydicom").convert_SQ(items, True, True)
-    return list(items or ())
+    stated = csa.get("MosaicRefAcqTimes") or Attributes(header, 0).private(SIEMENS_SLICE_TIMES)
+    times = finite(stated, count)
+    return [
+        replace(
+            tile, position=first + n * along, mosaic_time=None if times is None else times[n] / 1000
+        )
+        for n, tile in enumerate(tiles)
+    ]
 
 
 def _united_imaging(whole: Slice, header: Any) -> list[Slice]:
     """Each slice has an item with its own position and time. The grid has no empty row."""
-    items = [Attributes(item, 0) for item in _united_imaging_items(header)]
+    found = Attributes(header, 0)
+    items = [Attributes(item, 0) for item in found.private(UNITED_IMAGING_SLICES) or ()]
     positions = [item.numbers("ImagePositionPatient") for item in items]
-    directions = Attributes(header, 0).numbers("ImageOrientationPatient")
+    directions = found.numbers("ImageOrientationPatient")
     if not items and whole.position is not None:
         return [whole]
     if not items or directions is None or any(at is None for at in positions):

@@ -81,12 +81,16 @@ def _type_of(slices: list[Slice], planes: list[_Plane]) -> np.dtype:
     return np.dtype(np.int16)
 
 
+def values_of(its: Slice) -> np.ndarray:
+    return _Plane.of(its).values()
+
+
 def has_negatives(slices: list[Slice]) -> bool:
     """Only slices whose type and rescale allow a negative value are read for it."""
     for its in slices:
         slope, intercept = its.rescale or (1, 0)
         is_possible = its.stored.kind == "i" or min(slope, intercept) < 0 or its.is_float
-        if is_possible and _Plane.of(its).values().min() < 0:
+        if is_possible and values_of(its).min() < 0:
             return True
     return False
 

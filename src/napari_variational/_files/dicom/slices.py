@@ -9,19 +9,11 @@ import numpy as np
 
 from ..dataset import CUT_SHORT, NotAnImage, check_size, library
 from ..units import even_step, positive
+from .attributes import Attributes, scalar
+from .diffusion import Weighting, weighting_of
+from .private import PHILIPS_LABEL
+from .quantities import Quantities, quantities_of
 
-# The functional groups of an enhanced file, whose attributes a classic file has at the top.
-_GROUPS = (
-    "PixelMeasuresSequence",
-    "PlanePositionSequence",
-    "PlaneOrientationSequence",
-    "PixelValueTransformationSequence",
-    "FrameContentSequence",
-    "MREchoSequence",
-    "MRImageFrameTypeSequence",
-    "MRTimingAndRelatedParametersSequence",
-    "CardiacSynchronizationSequence",
-)
 _COMPONENTS = ("magnitude", "phase", "real", "imaginary")
 _CENTIMETRES = 3  # Among the units of an ultrasound region.
 
@@ -57,7 +49,15 @@ class Slice:
     trigger: float
     repetition: float | None
     """These three are in seconds."""
+    timing: dict[str, float]
+    """The sequence's times and flip angle, under BIDS's names and in its units."""
+    weighting: Weighting
+    spin_label: str
+    """In arterial spin labelling, whether it is a label or a control."""
+    quantities: Quantities
     is_mosaic: bool = False
+    mosaic_time: float | None = None
+    """When a tile was taken, in seconds from the start of its mosaic."""
     is_echo_planar: bool
     is_timed: bool
     is_derived: bool
@@ -106,31 +106,6 @@ def header_of(path: Path) -> Any:
     raise NotAnImage(f"it is a DICOM file without an image ({kind.name}).")
 
 
-class Attributes:
-    """One frame's attributes: its own, or else the shared ones, or else the file's."""
-
-    def __init__(self, header: Any, frame: int) -> None:
-        own = header.get("PerFrameFunctionalGroupsSequence") or []
-        holders = [*own[frame : frame + 1], *(header.get("SharedFunctionalGroupsSequence") or [])]
-        self._places = [h[name][0] for h in holders for name in _GROUPS if h.get(name)]
-        self._places.append(header)
-        if "RECON" in str(header.get("ImageType")):  # Nuclear medicine keeps its geometry here.
-            self._places += list(header.get("DetectorInformationSequence") or [])[:1]
-
-    def get(self, *names: str) -> Any:
-        """The first of these that has a value."""
-        values = (place.get(name) for name in names for place in self._places)
-        return next((value for value in values if value is not None and value != ""), None)
-
-    def numbers(self, *names: str) -> np.ndarray | None:
-        value = self.get(*names)
-        return None if value is None else np.array(value, float, ndmin=1)
-
-    def number(self, *names: str, default: float = 0.0) -> float:
-        values = self.numbers(*names)
-        return default if values is None or not values.size else float(values[0])
-
-
 def _steps(found: Attributes) -> dict[str, float]:
     sizes = found.numbers("PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing")
     regions = {
@@ -171,6 +146,17 @@ def clock_of(found: Attributes) -> float | None:
     return (moment - datetime(2000, 1, 1)).total_seconds()
 
 
+def _timing(found: Attributes) -> dict[str, float]:
+    milliseconds = {
+        "RepetitionTime": found.get("RepetitionTime"),
+        "EchoTime": found.get("EffectiveEchoTime", "EchoTime"),
+        "InversionTime": found.get("InversionTimes", "InversionTime"),
+    }
+    timing = {name: round((scalar(time) or 0) / 1000, 9) for name, time in milliseconds.items()}
+    timing["FlipAngle"] = scalar(found.get("FlipAngle")) or 0
+    return {name: value for name, value in timing.items() if value > 0}
+
+
 def _has_table(header: Any) -> bool:
     """Whether a table gives the values. Anonymisers leave empty ones, beside a valid rescale."""
     table: Any = next(iter(header.get("ModalityLUTSequence") or ()), {})
@@ -192,6 +178,7 @@ def _slice(path: Path, header: Any, frame: int, frames: int) -> Slice:
     samples = (3,) if colours or header.get("SamplesPerPixel", 1) > 1 else ()
     scale = found.number("RescaleSlope", default=1.0) * found.number("DoseGridScaling", default=1.0)
     has_table = colours or _has_table(header)
+    rescale = None if has_table else (scale or 1.0, found.number("RescaleIntercept"))
     aspect, clock = found.numbers("PixelAspectRatio"), clock_of(found)
     delay = found.number("NominalCardiacTriggerDelayTime", "TriggerTime")
     indices = found.numbers("DimensionIndexValues")
@@ -208,7 +195,7 @@ def _slice(path: Path, header: Any, frame: int, frames: int) -> Slice:
         ),
         bits=header.get("BitsStored") or header.BitsAllocated,
         is_float=header.BitsAllocated >= 32 and "PixelRepresentation" not in header,
-        rescale=None if has_table else (scale or 1.0, found.number("RescaleIntercept")),
+        rescale=rescale,
         steps=_steps(found),
         aspect=aspect[0] / aspect[1]
         if aspect is not None and aspect.size == 2 and aspect.all()
@@ -232,6 +219,10 @@ def _slice(path: Path, header: Any, frame: int, frames: int) -> Slice:
         clock=clock,
         trigger=delay / 1000,
         repetition=found.number("RepetitionTime") / 1000 or None,
+        timing=_timing(found) if modality == "MR" else {},
+        weighting=weighting_of(found) if modality == "MR" else Weighting(),
+        spin_label=str(found.get("ASLContext") or found.private(PHILIPS_LABEL) or ""),
+        quantities=quantities_of(found, rescale),
         is_echo_planar="EP" in np.ravel(found.get("ScanningSequence") or ()).tolist()
         or found.get("EchoPlanarPulseSequence") == "YES",
         is_derived="DERIVED" in np.ravel(found.get("FrameType", "ImageType") or ()).tolist()[:1],

@@ -16,17 +16,34 @@ class Storage:
     slope: float | None
     """Of a new rescale, whose intercept is zero as PET requires. None keeps the source's values."""
 
-    def stored(self, values: np.ndarray) -> np.ndarray:
+    @property
+    def limits(self) -> tuple[int, int]:
         lowest = -(1 << self.bits - 1) if self.dtype.kind == "i" else 0
-        steps = np.rint(values / np.float64(self.slope or 1))
-        return np.clip(steps, lowest, lowest + (1 << self.bits) - 1).astype(self.dtype)
+        return lowest, lowest + (1 << self.bits) - 1
+
+    @property
+    def vr(self) -> str:
+        """Of an attribute that holds a stored value."""
+        return "SS" if self.dtype.kind == "i" else "US"
+
+    def stored(self, values: np.ndarray, rescale: tuple[float, float] | None) -> np.ndarray:
+        """``rescale`` is the source's slope and intercept."""
+        slope, intercept = (self.slope, 0) if self.slope else rescale or (1, 0)
+        steps = np.rint(np.subtract(values, intercept, dtype=np.float64) / slope)
+        return np.clip(steps, *self.limits).astype(self.dtype)
 
 
-def own_storage(slices: tuple[Slice, ...]) -> Storage | None:
-    """The source's, where viewers expect no rescale: for colour, ultrasound or a radiograph."""
+def has_no_rescale(slices: tuple[Slice, ...]) -> bool:
+    """Whether viewers expect none, as for colour, ultrasound or a radiograph."""
     first = slices[0]
     is_plain = all(its.rescale == (1, 0) for its in slices)
-    if len(first.shape) > 2 or (is_plain and first.traits["modality"] not in _RESCALED):
+    return len(first.shape) > 2 or (is_plain and first.traits["modality"] not in _RESCALED)
+
+
+def own_storage(slices: tuple[Slice, ...], is_residual: bool) -> Storage | None:
+    """The source's, if it has no rescale, or a table of real-world values that must stay true."""
+    is_tabulated = any(its.quantities.is_tabulated and its.rescale for its in slices)
+    if has_no_rescale(slices) or (is_tabulated and not is_residual):
         bits = max(its.bits for its in slices)
         return Storage(np.result_type(*{its.stored for its in slices}), bits, None)
     return None

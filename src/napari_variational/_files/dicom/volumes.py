@@ -1,6 +1,6 @@
 """Sorts slices into volumes, and volumes into images with a time axis."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import TypeVar
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..dataset import UNKNOWN, Dataset, origin_of
 from ..units import even_step
+from .parameters import with_parameters
 from .pixels import array_of, has_negatives
 from .slices import Slice, Template
 
@@ -73,6 +74,23 @@ def _by_rescale(slices: list[Slice]) -> list[list[Slice]]:
     return parts if is_telling else [slices]
 
 
+def _matched(stacks: list[list[Slice]]) -> list[list[Slice]]:
+    """Each position's slices in the first one's order of contrasts, if all have the same.
+
+    Philips numbers its files at random, so their order alone would mix gradients in a volume.
+    """
+    contrasts = [[(its.weighting, its.spin_label) for its in stack] for stack in stacks]
+    if any(Counter(own) != Counter(contrasts[0]) for own in contrasts):
+        return stacks
+    matched = []
+    for stack, own in zip(stacks, contrasts, strict=True):
+        waiting = defaultdict(list)
+        for its, contrast in zip(stack, own, strict=True):
+            waiting[contrast].append(its)
+        matched.append([waiting[contrast].pop(0) for contrast in contrasts[0]])
+    return matched
+
+
 def _volumes(slices: list[Slice]) -> list[Volume]:
     """The volumes of one kind of image, by echo and then in the order of time."""
     labelled = _grouped(slices, lambda its: (its.echo, its.time_point, its.is_mosaic and its.path))
@@ -86,7 +104,7 @@ def _volumes(slices: list[Slice]) -> list[Volume]:
             raise ValueError(
                 f"its series has {counts[0]} to {counts[-1]} slices at each position, {_REMEDY}"
             )
-        volumes += [list(volume) for volume in zip(*stacks, strict=True)]
+        volumes += [list(volume) for volume in zip(*_matched(stacks), strict=True)]
     volumes.sort(key=lambda volume: (volume[0].echo, volume[0].time_point, volume[0].rank))
     counts = sorted({len(volume) for volume in volumes})
     if len(counts) > 1:
@@ -193,6 +211,10 @@ def _dataset(slices: list[Slice], lead: dict[str, int], steps: dict[str, float])
     # A subtraction or a map keeps the label of the magnitudes that it was computed from.
     if dataset.is_mr_magnitude and (any(its.is_derived for its in slices) or has_negatives(slices)):
         dataset = replace(dataset, component=None)
+    depth = len(slices) // lead.get("T", 1)
+    dataset = with_parameters(
+        dataset, [slices[n : n + depth] for n in range(0, len(slices), depth)]
+    )
     return replace(dataset, template=Template(tuple(slices), dataset.shape, frozenset(steps)))
 
 

@@ -4,9 +4,8 @@ A name that ends in ``.dicom`` is a folder of those files, and one in ``.dcm`` t
 """
 
 import re
-import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from math import prod
 from pathlib import Path
@@ -14,14 +13,19 @@ from typing import Any
 
 import numpy as np
 
+from ..._notices import ignored
 from ..dataset import NOTE_KEY, Dataset, library
 from ..raw import mapped
 from ..targets import Raw, Target, storage_type
 from .derived import Series, note_in
-from .slices import Slice, Template, header_of
-from .storage import fitted_storage, own_storage
+from .encoding import copied
+from .padding import Padding
+from .pixels import values_of
+from .slices import Slice, Template, header_of, load
+from .storage import Storage, fitted_storage, has_no_rescale, own_storage
 
 _MOST_BYTES = 2**32 - 2
+_EXTREMES = {"SmallestImagePixelValue": min, "LargestImagePixelValue": max}
 _OTHER_FORMAT = "Write NIfTI, NRRD or TIFF instead."
 
 
@@ -50,7 +54,7 @@ def obstacle(like: Dataset) -> str | None:
         return "its source is a map of floating-point values, which is not written as DICOM."
     if len(first.shape) > 2 and first.rescale is None:
         return "its source has a palette, which has no room for the colours between its entries."
-    if like.is_residual and own_storage(template.slices):
+    if like.is_residual and has_no_rescale(template.slices):
         return "a residual has fractions and both signs, and DICOM of this kind has no rescale."
     return None
 
@@ -65,11 +69,23 @@ def check(path: Path, like: Dataset) -> None:
         )
 
 
+def carried(path: Path, like: Dataset) -> tuple[str, ...]:
+    """All that was read from the source's headers is still in them."""
+    return "diffusion", "bids", "native"
+
+
 def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
-    if dtype.kind == "f" and (storage := own_storage(like.template.slices)):
+    slices = like.template.slices
+    if dtype.kind == "f" and (storage := own_storage(slices, like.is_residual)):
+        reason = "no rescale" if has_no_rescale(slices) else "a table of real-world values"
         yield (
-            "DICOM of this kind has no rescale, so the values are rounded and clipped to its "
+            f"DICOM of this kind has {reason}, so the values are rounded and clipped to its "
             f"{storage.bits} bits. Write a TIFF to keep the fractions."
+        )
+    if any(its.rescale is None for its in slices) and like.native:
+        yield (
+            "the result has a rescale in place of its source's table of values, so a padding value "
+            "or a real-world mapping of the source's stored values is left out."
         )
     if added := sorted(like.steps.keys() - like.template.stepped):
         yield (
@@ -91,7 +107,7 @@ def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) ->
     if not np.isfinite(ends).all():
         raise ValueError(f"DICOM cannot hold values that are NaN or infinite. {_OTHER_FORMAT}")
     lowest, highest = float(ends.min()), float(ends.max())
-    storage = own_storage(slices) or fitted_storage(lowest, highest, dtype.kind != "f")
+    storage = own_storage(slices, like.is_residual) or _fitted(like, lowest, highest, dtype)
     files: dict[Path, list[tuple[int, Slice]]] = defaultdict(list)
     for index, its in enumerate(slices):
         files[its.path].append((index, its))
@@ -100,23 +116,58 @@ def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) ->
         path.mkdir()
     for index, parts in enumerate(files.values()):
         target = path / _name(index) if _is_folder(path) else path
-        with warnings.catch_warnings(action="ignore"):  # On the source's own invalid values.
+        with ignored():  # On the source's own invalid values.
             _write_file(target, series, parts, planes, path.with_name("frames.raw"))
     gathered.path.unlink()
 
 
-def _source_header(its: Slice) -> Any:
-    header = header_of(its.path) if its.path.is_file() else None
+def _fitted(like: Dataset, lowest: float, highest: float, dtype: np.dtype) -> Storage:
+    """With room for the padding. A value that is far from every pixel's is not in use."""
+    first = like.template.slices[0]
+    with ignored():
+        padding = Padding.of(_checked(first, header_of), first.rescale)
+    if padding and not like.is_residual:
+        reach = 2 * max(-lowest, highest)
+        lowest = min(lowest, max(padding.lowest, -reach))
+        highest = max(highest, min(padding.lowest, reach))
+    return fitted_storage(lowest, highest, dtype.kind != "f")
+
+
+def _checked(its: Slice, read: Callable[[Path], Any]) -> Any:
+    """What ``read`` gives of the slice's file, if that is still the same."""
+    header = read(its.path) if its.path.is_file() else None
     if header is None or str(header.get("SOPInstanceUID")) != its.uid:
         raise ValueError(
             f"DICOM needs the header of {its.path}, which has gone or changed. Open it again."
         )
-    header.SOPClassUID = header.get("SOPClassUID") or header.file_meta.get(
+    return header
+
+
+def _source_header(its: Slice) -> Any:
+    """All but the pixels, without the source's encoding, preamble and sender."""
+    source = _checked(its, load)  # Private elements may follow the pixels.
+    del source[:0x00030000]
+    source.pop("PixelData", None)
+    header = copied(source, source.file_meta.TransferSyntaxUID.is_little_endian)
+    header.SOPClassUID = header.get("SOPClassUID") or source.file_meta.get(
         "MediaStorageSOPClassUID"
     )
     if not header.SOPClassUID:
         raise ValueError(f"{its.path.name} does not say what kind of DICOM it is. {_OTHER_FORMAT}")
     return header
+
+
+def _stored(values: np.ndarray, its: Slice, series: Series, padding: Padding | None) -> np.ndarray:
+    if padding is None:
+        return series.storage.stored(values, its.rescale)
+    source = values_of(its)
+    values = padding.restored(values, source, series.is_residual)
+    stored = series.storage.stored(values, its.rescale)
+    return (
+        stored
+        if series.is_residual
+        else padding.avoided(stored, source, series.storage, its.rescale)
+    )
 
 
 def _write_file(
@@ -131,21 +182,25 @@ def _write_file(
     dtype = series.storage.dtype.newbyteorder("<")
     if len(frames) * prod(shape) * dtype.itemsize > _MOST_BYTES:
         raise ValueError(f"an uncompressed DICOM file holds at most 4 GiB. {_OTHER_FORMAT}")
-    series.derive(header, list(frames))
-    # A new dataset forgets the source's encoding, preamble and sender.
-    file = pydicom.Dataset({element.tag: element for element in header if element.tag.group > 2})
-    file.file_meta = pydicom.dataset.FileMetaDataset()
-    file.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
+    paddings = {its: Padding.of(header, its.rescale) for _, its in parts}
+    extremes = [name for name in _EXTREMES if name in header and dtype.itemsize <= 2]
+    series.derive(header, [tiles[0][1] for tiles in frames.values()])
+    header.file_meta = pydicom.dataset.FileMetaDataset()
+    header.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
     with open(scratch, "w+b") as pixels:
+        ends = []
         for tiles in frames.values():
             frame = np.zeros(shape, dtype)
             for index, its in tiles:
-                frame[its.box] = series.storage.stored(planes[index])
+                frame[its.box] = _stored(planes[index], its, series, paddings[its])
             pixels.write(frame.data)
+            ends += [int(frame.min()), int(frame.max())]
+        for name in extremes:
+            header.add_new(name, series.storage.vr, _EXTREMES[name](ends))
         pixels.write(bytes(pixels.tell() % 2))
         pixels.seek(0)
-        file.add_new("PixelData", "OB" if dtype.itemsize == 1 else "OW", pixels)
-        pydicom.dcmwrite(path, file, enforce_file_format=True)
+        header.add_new("PixelData", "OB" if dtype.itemsize == 1 else "OW", pixels)
+        pydicom.dcmwrite(path, header, enforce_file_format=True)
     scratch.unlink()
 
 
