@@ -1,15 +1,16 @@
 """ITK's MetaImage: lines of text, with the pixels behind them or in other files. Read only."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from math import prod
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .dataset import CUT_SHORT, Dataset, NotAnImage, missing_files, origin_of
-from .lazy import Deferred, stacked
-from .raw import deflated, mapped
+from .dataset import CUT_SHORT, Dataset, NotAnImage, origin_of
+from .raw import in_files, mapped, numbered, unpacked
 from .units import with_interval, with_lengths
 
 _TYPES = {
@@ -22,19 +23,16 @@ _SYNONYMS = {
     **dict.fromkeys(("Orientation", "Rotation"), "TransformMatrix"),
     "ElementByteOrderMSB": "BinaryDataByteOrderMSB",
 }
+# The keys that are read, or that say nothing of the image. ITK adds those that start with ITK_.
+_PLAIN_KEYS = re.compile(
+    r"ObjectType|NDims|DimSize|HeaderSize|(Binary|Compressed)Data\w*|Offset|TransformMatrix"
+    r"|Element(Type|Spacing|Size|NumberOfChannels|DataFile|Min|Max)|DistanceUnits"
+    r"|CenterOfRotation|AnatomicalOrientation|ITK_\w+|"
+)
 _LONGEST_LINE = 1 << 16
 _TO_RAS = np.diag([-1.0, -1, 1, 1])  # ITK's axes run to the patient's left, back and top.
 
 Header = dict[str, str]
-
-
-def _numbered(value: str, count: int) -> list[str] | None:
-    """The names that ``slice%03d.raw 1 40 1`` stands for, but never more than ``count + 1``."""
-    found = re.fullmatch(r"([^%]*%\d*d[^%]*?)\s+(\d+)\s+(\d+)(?:\s+([1-9]\d*))?", value)
-    if not found:
-        return None
-    numbers = range(int(found[2]), int(found[3]) + 1, int(found[4] or 1))
-    return [found[1] % number for number in numbers[: count + 1]]
 
 
 def _parsed(path: Path) -> tuple[Header, list[Path], int]:
@@ -53,7 +51,7 @@ def _parsed(path: Path) -> tuple[Header, list[Path], int]:
         if re.fullmatch(r"LIST(\s+\dD?)?", value):
             names = file.read().decode(errors="surrogateescape").splitlines()
         else:
-            names = _numbered(value, _shape(header)[0]) or [value]
+            names = numbered(value, _shape(header)[0]) or [value]
     return header, [path.parent / name.strip() for name in names if name.strip()], 0
 
 
@@ -77,28 +75,23 @@ def _is_set(header: Header, key: str, default: str = "False") -> bool:
     return header.get(key, default)[:1] in ("T", "t", "1")
 
 
-def _pixels(header: Header, files: list[Path], start: int, shape: list[int]) -> Deferred:
+def _pixels(header: Header, files: list[Path], start: int, shape: list[int]) -> Any:
     kind = _TYPES.get(header.get("ElementType", "").removeprefix("MET_").removesuffix("_ARRAY"))
     if not kind or not _is_set(header, "BinaryData", "True"):
         raise ValueError(
             f"its pixels are text, or of an unknown type ({header.get('ElementType')}). "
             "Save it again from ITK or 3D Slicer."
         )
-    if missing := [file for file in files if not file.is_file()]:
-        raise ValueError(missing_files(missing))
-    lead = next((n for n in range(len(shape)) if prod(shape[:n]) == len(files)), None)
-    if lead is None:
-        raise ValueError(f"it names {len(files)} files, which do not fit its size. {CUT_SHORT}")
     dtype = np.dtype((">" if _is_set(header, "BinaryDataByteOrderMSB") else "<") + kind)
-    skipped, part = int(_numbers(header, "HeaderSize", np.zeros(()))), shape[lead:]
+    skipped = int(_numbers(header, "HeaderSize", np.zeros(())))
 
-    def held_by(file: Path) -> Deferred:
+    def held_by(file: Path, part: Sequence[int]) -> Any:
         if _is_set(header, "CompressedData"):
-            return deflated(file, max(start, skipped), part, dtype)
+            return unpacked(file, max(start, skipped), part, dtype)
         last = file.stat().st_size - prod(part) * dtype.itemsize  # -1 says that they end the file.
         return mapped(file, max(start, last if skipped < 0 else skipped), part, dtype)
 
-    return stacked(list(map(held_by, files)), tuple(shape[:lead])) if lead else held_by(files[0])
+    return in_files(files, shape, held_by)
 
 
 def _placed(dataset: Dataset, header: Header, ndim: int) -> Dataset:
@@ -129,4 +122,5 @@ def read(path: Path) -> list[Dataset]:
     array = _pixels(header, files, start, shape + [channels] * (channels > 1))
     if channels > 1:
         axes += "S" if channels in (3, 4) and array.dtype == np.uint8 else "C"
-    return [_placed(Dataset(array, axes), header, len(shape))]
+    native = tuple(key for key in header if not _PLAIN_KEYS.fullmatch(key))
+    return [_placed(Dataset(array, axes, native=native), header, len(shape))]

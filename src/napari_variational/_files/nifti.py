@@ -15,7 +15,8 @@ from .dataset import NOTE_KEY, Dataset, NotAnImage, library, missing_files, orig
 from .lazy import rescaled, turned
 from .losses import of_colours, of_polarity, of_unknown_steps
 from .nifti_fields import native_names, set_acquisition
-from .raw import check_gzip, mapped
+from .packed import unpacked_size
+from .raw import mapped
 from .targets import Arrangement, Raw, Reordered, Target, storage_type
 from .units import METRES, seconds_in, with_interval, with_lengths
 
@@ -28,7 +29,7 @@ def _load(path: Path) -> Any:
     if suffix_of(path) in (".hdr.gz", ".img.gz"):  # nibabel stops before the header's checksum.
         ending = path.name[-7:].replace("img", "hdr").replace("IMG", "HDR")
         if (header := sidecars.beside(path, ending)).is_file():
-            check_gzip(header)
+            unpacked_size(header)
     try:
         return nibabel.load(path.absolute())  # It would expand a leading ~.
     except nibabel.filebasedimages.ImageFileError:
