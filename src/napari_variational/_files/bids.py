@@ -1,7 +1,7 @@
 """BIDS's sidecars: the scan's parameters in .json, and FSL's table in .bval and .bvec."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -86,6 +86,14 @@ def with_sidecars(dataset: Dataset, path: Path) -> Dataset:
     ).with_remarks(
         *(f"its {name} {fault}. Only a NIfTI result gets a copy." for name, fault in unread.items())
     )
+
+
+def with_shared_parameters(whole: Dataset, parts: Sequence[Dataset]) -> Dataset:
+    """With only those of its parameters that are the same in all of its ``parts``."""
+    shared = {k: v for k, v in whole.bids.items() if all(its.bids.get(k) == v for its in parts)}
+    if varying := dict.fromkeys(key for its in parts for key in its.bids if key not in shared):
+        whole = whole.with_remarks(f"its files differ in {', '.join(varying)}, which is not kept.")
+    return replace(whole, bids=shared)
 
 
 def letter_of(direction: object) -> str | None:

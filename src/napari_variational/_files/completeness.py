@@ -6,7 +6,7 @@ from pathlib import Path
 
 import tifffile
 
-from . import format_of, is_store, tiff
+from . import format_of, is_store, sidecars, tiff
 from .dataset import Dataset
 from .handles import close_all
 from .opening import open_path
@@ -25,6 +25,8 @@ def fault_of(path: Path, like: Dataset) -> str | None:
         _read_ends(path, datasets)
         if not _has_its_trailer(path):
             return "its end is cut off"
+        if lacking := sidecars.lacking(path, like):
+            return f"it lacks {lacking[0].name}"
     except (ImportError, MemoryError):
         raise
     except Exception as error:  # Each library has its own for a file that is cut short.

@@ -8,6 +8,7 @@ from itertools import pairwise, product
 from pathlib import Path
 
 from . import suffix_of
+from .bids import with_shared_parameters
 from .dataset import UNKNOWN, Dataset
 from .lazy import stacked
 
@@ -73,5 +74,6 @@ def joined(paths: Sequence[Path], planes: Sequence[list[Dataset]]) -> Dataset:
                 f"{path.name} has another pixel size than {paths[0].name}, so they make no stack. "
                 "Move it away."
             )
+    first = with_shared_parameters(first, [plane for (plane,) in planes])
     array = stacked([plane.array for (plane,) in planes], grid)
     return replace(first, array=array, axes=UNKNOWN * len(grid) + first.axes, nifti_header=None)

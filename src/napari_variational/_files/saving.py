@@ -168,13 +168,12 @@ def writing(
     check_format(path)
     if UNKNOWN in like.axes:
         raise ValueError(f"The axes are {like.axes}. Name each of them before writing.")
-    contents, names, is_drafted = {}, [], False
-    if sidecars_for := getattr(format_of(path), "sidecars_for", None):
-        contents = sidecars_for(like)
-        names = sidecars.claimed(path, contents, overwrite=overwrite)
+    contents = sidecars.wanted_by(path, like)
+    names = [] if contents is None else sidecars.claimed(path, contents, overwrite=overwrite)
+    is_drafted = False
     try:
         with whole_or_nothing(path, overwrite=overwrite, drafts=drafts, sidecars=names) as draft:
-            for ending, content in contents.items():
+            for ending, content in (contents or {}).items():
                 sidecars.beside(draft, ending).write_bytes(content)
             with _drafting(path, draft, like, dtype, note, cores) as target:
                 yield target

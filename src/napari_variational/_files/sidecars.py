@@ -5,8 +5,8 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from . import READABLE, suffix_of
-from .dataset import NOTE_KEY
+from . import READABLE, format_of, suffix_of
+from .dataset import NOTE_KEY, Dataset
 
 ENDINGS = (".json", ".bval", ".bvec")
 
@@ -29,6 +29,17 @@ def found(image: Path) -> list[Path]:
     """The image's sidecars. A recipe that was saved under its stem is none."""
     paths = (beside(image, ending) for ending in ENDINGS)
     return [path for path in paths if path.is_file() and not _is_recipe(path)]
+
+
+def wanted_by(image: Path, like: Dataset) -> Contents | None:
+    """The sidecars of a result, or None if its format has no use for any."""
+    writer = format_of(image)
+    return writer.sidecars_for(like) if hasattr(writer, "sidecars_for") else None
+
+
+def lacking(image: Path, like: Dataset) -> list[Path]:
+    paths = (beside(image, ending) for ending in wanted_by(image, like) or ())
+    return [path for path in paths if not path.is_file()]
 
 
 def _namesake(image: Path) -> Path | None:
