@@ -162,7 +162,7 @@ def sidecars_for(like: Dataset) -> sidecars.Contents:
     return like.template.contents if _lends_sidecars(like) else bids.contents_for(like)
 
 
-def carried(path: Path, like: Dataset) -> list[str]:
+def carried(path: Path, like: Dataset, dtype: np.dtype) -> list[str]:
     kept = {
         "bids": True,
         "diffusion": _lends_sidecars(like) or like.fitting_diffusion is not None,

@@ -78,7 +78,7 @@ def check_fit(path: Path, like: Dataset) -> None:
 def losses(path: Path, like: Dataset, dtype: np.dtype) -> list[str]:
     """Sentences on what the format of ``path`` has no room for."""
     writer = format_of(path)
-    carried = writer.carried(path, like) if hasattr(writer, "carried") else ()
+    carried = writer.carried(path, like, dtype) if hasattr(writer, "carried") else ()
     return [*writer.losses(path, like, dtype), *of_metadata(like, carried)]
 
 

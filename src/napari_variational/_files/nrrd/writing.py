@@ -157,7 +157,7 @@ def _restated(header: Header, like: Dataset, stored: np.dtype, text: str) -> Hea
     return Header(fields, pairs, header.comments)
 
 
-def carried(path: Path, like: Dataset) -> list[str]:
+def carried(path: Path, like: Dataset, dtype: np.dtype) -> list[str]:
     kept = {"diffusion": like.fitting_diffusion, "native": _source(like), "value_unit": True}
     return [field for field, is_kept in kept.items() if is_kept]
 
