@@ -92,6 +92,17 @@ def stand_in_nd2(monkeypatch, array, axes, recorded=None, is_calibrated=True):
     volume = Fields(axesCalibrated=(is_calibrated,) * 3)
     channels = [Fields(name="FITC", color=(0, 255, 0, 1.0)), Fields(name="Cy5", color=(255, 0, 9))]
     del channels[sizes.get("C", 1) :]
+    for channel, waves in zip(channels, [(488.0, 525.0), (640.0, None)], strict=False):
+        channel.excitationLambdaNm, channel.emissionLambdaNm = waves
+    microscope = Fields(
+        objectiveName="Apo 60x Oil λS",
+        objectiveMagnification=60.0,
+        objectiveNumericalAperture=1.4,
+        immersionRefractiveIndex=1.515,
+        pinholeDiameterUm=38.3,
+        modalityFlags=["fluorescence", "laserScanConfocal"],
+    )
+    channels = [Fields(channel=its, volume=volume, microscope=microscope) for its in channels]
 
     def frame_metadata(n):
         stage = Fields(stagePositionUm=Fields(x=-260.5 + n, y=41.5, z=7 + 0.6 * n))
@@ -102,7 +113,8 @@ def stand_in_nd2(monkeypatch, array, axes, recorded=None, is_calibrated=True):
         dtype=array.dtype,
         is_legacy=False,
         attributes=Fields(sequenceCount=recorded or len(frames)),
-        metadata=Fields(channels=[Fields(channel=its, volume=volume) for its in channels]),
+        metadata=Fields(channels=channels),
+        text_info={},
         voxel_size=lambda: (0.1, 0.2, 0.6 if "Z" in axes else 1),
         read_frame=frames.__getitem__,
         frame_metadata=frame_metadata,

@@ -18,10 +18,12 @@ from .colours import with_colours
 from .dataset import CUT_SHORT, Dataset, check_size, library, unreadable
 from .handles import opened
 from .lazy import Deferred, Window, indexed, shape_of
+from .optics import for_channels, immersion_in, mode_named, nanometres, quantity
 from .units import even_step, with_interval, with_metres
 
 _AXES = "TZCYXS"
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6
+_SETTINGS = ("Experiment", "HardwareSetting")
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,45 @@ def _scene(path: Path, blocks: list[_SubBlock], xml: Any, interval: float | None
         for channel in xml.findall("Metadata/DisplaySetting/Channels/Channel") or channels
     ]
     own = slice(corner[2], corner[2] + shape[2])
+    has_settings = any(xml.find(f"Metadata/{name}") is not None for name in _SETTINGS)
+    dataset = replace(
+        dataset,
+        optics=for_channels(shape[2], _objective(xml), [_light(xml, it) for it in channels[own]]),
+        native=("ZEN's acquisition settings",) if has_settings else (),
+    )
     return with_colours(dataset.with_channels(names[own]), colours[own])
+
+
+def _objective(xml: Any) -> dict[str, Any]:
+    """The one that the image refers to, or else the instrument's only one."""
+    settings = "Metadata/Information/Image/ObjectiveSettings"
+    listed = xml.findall("Metadata/Information/Instrument/Objectives/Objective")
+    used = [link.get("Id") for link in xml.iterfind(f"{settings}/ObjectiveRef")]
+    found = [its for its in listed if its.get("Id") in used] or listed
+    lens = found[0] if len(found) == 1 else ElementTree.Element("Objective")
+    index = xml.findtext(f"{settings}/RefractiveIndex") or lens.findtext("ImmersionRefractiveIndex")
+    return {
+        "objective": lens.get("Name") or lens.findtext("Manufacturer/Model"),
+        "magnification": quantity(lens.findtext("NominalMagnification")),
+        "na": quantity(lens.findtext("LensNA")),
+        "immersion": immersion_in(lens.findtext("Immersion"), xml.findtext(f"{settings}/Medium")),
+        "index": quantity(index),
+    }
+
+
+def _light(xml: Any, channel: Any) -> dict[str, Any]:
+    """A channel's own optics. ZEN Black has the pinhole only with the detector, in metres."""
+    diameters = (
+        quantity(detector.findtext("PinholeDiameter"), 1e6)
+        for detector in xml.iterfind("Metadata/Experiment//Detector[PinholeDiameter]")
+        if detector.get("Id") == channel.get("Id")
+    )
+    return {
+        "excitation": nanometres(channel.findtext("ExcitationWavelength")),
+        "emission": nanometres(channel.findtext("EmissionWavelength")),
+        "pinhole": next(diameters, None) or quantity(channel.findtext("PinholeSize")),
+        "mode": mode_named(channel.findtext("AcquisitionMode")),
+    }
 
 
 def _interval(file: Any, xml: Any) -> float | None:

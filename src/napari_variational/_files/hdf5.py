@@ -19,6 +19,8 @@ from .lazy import Deferred, Window
 from .units import with_lengths
 
 _SHORTEST_SIDE = 8  # An array without two axes as long as this is a table or a matrix.
+# The attributes that are read, and those of HDF5's own bookkeeping.
+_UNDERSTOOD = {"element_size_um", "axistags", "axes", "DIMENSION_LABELS", "CLASS", "VERSION"}
 
 
 def open_file(path: Path) -> Any:
@@ -122,7 +124,9 @@ def _dataset(path: Path, address: str, item: Any) -> Dataset:
     check_size(item.shape, item.dtype, None)
     array = array_of(path, address, item)
     sizes = np.ravel(item.attrs.get("element_size_um", ()))
-    dataset = Dataset(array, _axes(item, len(sizes) >= 3), name=address, address=address)
+    native = ("the HDF5 attributes",) if set(item.attrs) - _UNDERSTOOD else ()
+    axes = _axes(item, len(sizes) >= 3)
+    dataset = Dataset(array, axes, name=address, address=address, native=native)
     return with_lengths(
         dataset, {a: (float(str(n)), "µm") for a, n in zip("XYZ", sizes[::-1], strict=False)}
     )

@@ -13,6 +13,7 @@ from .colours import ramp, with_tables
 from .dataset import CUT_SHORT, Dataset, check_size, library
 from .handles import opened
 from .lazy import Deferred, indexed, stacked
+from .optics import Optics, for_channels, mode_named, nanometres, quantity
 from .units import even_step, with_interval, with_lengths
 
 
@@ -72,6 +73,23 @@ def _interval(times: dict[str, str], points: int) -> float | None:
     return even_step((stamps - stamps[0]) / np.timedelta64(1, "s"))
 
 
+def _optics(image: dict[str, str], channels: list[dict[str, str]]) -> tuple[Optics, ...]:
+    shared = {
+        "magnification": quantity(image.get("LensPower", "").rstrip("xX")),
+        "na": quantity(image.get("NumericalAperture")),
+        "mode": mode_named(image.get("MicroscopeMode")),
+    }
+    own = [
+        {
+            "index": quantity(its.get("RefractionIndexImmersion")),
+            "excitation": nanometres(its.get("LSMExcitationWavelength", "").removesuffix("nm")),
+            "emission": nanometres(its.get("LSMEmissionWavelength", "").removesuffix("nm")),
+        }
+        for its in channels
+    ]
+    return for_channels(len(channels), shared, own)
+
+
 def _dataset(path: Path, pixels: Any, info: Any) -> Dataset:
     image = _texts(info.get("Image"))
     array = _level(path, pixels["ResolutionLevel 0"], image)
@@ -92,6 +110,9 @@ def _dataset(path: Path, pixels: Any, info: Any) -> Dataset:
     groups = [info.get(f"Channel {n}") for n in range(dataset.size("C"))]
     channels = list(map(_texts, groups))
     names = [channel.get("Name", "").replace("(name not specified)", "") for channel in channels]
+    has_objects = any(len(pixels.file.get(f"{its}/Content", ())) for its in ("Scene", "Scene8"))
+    native = ("Imaris's surfaces and spots",) if has_objects else ()
+    dataset = replace(dataset, optics=_optics(image, channels), native=native)
     return with_tables(dataset.with_channels(names), list(map(_table, channels, groups)))
 
 

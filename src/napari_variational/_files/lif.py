@@ -11,6 +11,7 @@ from .colours import WHITE, ramp, with_tables
 from .dataset import CUT_SHORT, Dataset, NotAnImage, check_size, library, unreadable
 from .handles import opened
 from .lazy import from_planes
+from .optics import CONFOCAL, WIDE_FIELD, Optics, for_channels, immersion_in, nanometres, quantity
 from .units import with_interval, with_metres
 
 _WAVELENGTHS = ("λ", "Λ")
@@ -56,6 +57,66 @@ def _coloured(dataset: Dataset, image: Any) -> Dataset:
     return with_tables(dataset, tables).with_remarks(*unknown.values())
 
 
+def _detected(scan: Any, main: Any) -> list[dict[str, Any]]:
+    """The optics of each active detector in one scan of a confocal.
+
+    The emission is the middle of the detector's band. The excitation is the longest of the laser
+    lines that are on and lie below that. A detector of transmitted light has no band.
+    """
+    bands = {its.get("Channel"): its for holder in (main, scan) for its in holder.iter("MultiBand")}
+    lines = [
+        nanometres(line.get("LaserLine"))
+        for line in scan.iter("LaserLineSetting")
+        if quantity(line.get("IntensityDev"))
+    ]
+    found: list[dict[str, Any]] = []
+    for detector in scan.iterfind("DetectorList/Detector[@IsActive='1']"):
+        band = bands.get(detector.get("Channel"), {})
+        low, high = (nanometres(band.get(edge)) for edge in ("LeftWorld", "RightWorld"))
+        if not (low and high):
+            found.append({})
+            continue
+        found.append(
+            {
+                "excitation": max((line for line in lines if line and line < low), default=None),
+                "emission": quantity((low + high) / 2),
+                "pinhole": quantity(scan.get("Pinhole") or main.get("Pinhole"), 1e6),
+            }
+        )
+    return found
+
+
+def _optics(hardware: Any, count: int) -> tuple[Optics, ...]:
+    """From the settings of LAS X, for a confocal or a camera."""
+    if (main := hardware.find("ATLConfocalSettingDefinition")) is not None:
+        scans = hardware.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
+        channels = [its for scan in scans or [main] for its in _detected(scan, main)]
+        mode = "STED" if main.get("IsSTEDActive") == "1" else CONFOCAL
+    elif (main := hardware.find("ATLCameraSettingDefinition")) is not None:
+        filters = main.iter("WideFieldChannelInfo")
+        channels = [{"emission": nanometres(its.get("EmissionWavelength"))} for its in filters]
+        mode = WIDE_FIELD
+    else:
+        return ()
+    shared = {
+        "objective": " ".join(main.get("ObjectiveName", "").split()),
+        "magnification": quantity(main.get("Magnification")),
+        "na": quantity(main.get("NumericalAperture")),
+        "immersion": immersion_in(main.get("Immersion")),
+        "index": quantity(main.get("RefractionIndex")),
+        "mode": mode,
+    }
+    return for_channels(count, shared, channels)
+
+
+def _with_settings(dataset: Dataset, image: Any) -> Dataset:
+    for hardware in image.xml_element.iterfind("Data/Image/Attachment"):
+        if hardware.get("Name", "").startswith("HardwareSetting"):
+            optics = _optics(hardware, dataset.size("C"))
+            return replace(dataset, optics=optics, native=("Leica's acquisition settings",))
+    return dataset
+
+
 def _datasets(path: Path, number: int, image: Any) -> list[Dataset]:
     if image.is_flim:
         return [unreadable("it is raw FLIM data. Export its intensities from LAS X.", image.name)]
@@ -74,7 +135,7 @@ def _datasets(path: Path, number: int, image: Any) -> list[Dataset]:
         (image.coords[n] for n in _WAVELENGTHS if n in image.coords), np.empty(0)
     ).tolist():
         dataset = dataset.with_channels([f"{metres * 1e9:g} nm" for metres in spectrum])
-    dataset = _coloured(dataset, image)
+    dataset = _with_settings(_coloured(dataset, image), image)
     # Planes keep their order, so along an axis that was scanned backwards no origin is true.
     corner = {a: coords[a][0] for a, step in steps.items() if step > 0}
     tiles = dataset.scenes([names.index("M")] if "M" in names else [])

@@ -1,7 +1,6 @@
 """MRC and CCP4 maps, through mrcfile."""
 
 import gzip
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._notices import ignored
 from . import suffix_of
 from .dataset import CUT_SHORT, NOTE_KEY, UNKNOWN, Dataset, NotAnImage, library
 from .losses import of_colours, of_orientation, of_polarity
@@ -24,6 +24,8 @@ _STACKS = (".mrcs", ".st", ".ali")  # Particles and tilt series, whose sections 
 _VOLUME, _VOLUMES = 1, 401  # Space groups. That of images is 0.
 _MARK = f"{NOTE_KEY}:".encode()  # Starts the note, at the end of the extended header.
 _VALUES_AT_ONCE = 1 << 20
+_LABELS, _EXTENDED, _SYMMETRY = "the MRC labels", "the MRC extended header", "the space group"
+_WRITERS = (b"Created by mrcfile.py", NOTE_KEY.encode())  # Labels that say nothing else.
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,9 @@ class _Template:
 
     header: Any
     extended: bytes
-    layout: tuple[Any, ...]
-    """The `_layout` that they describe."""
+    shape: tuple[int, ...]
+    layout: tuple[Any, ...] | None
+    """The `_layout` that they describe, or None if the cell is invalid."""
 
 
 def _layout(dataset: Dataset) -> tuple[Any, ...]:
@@ -46,7 +49,7 @@ def _layout(dataset: Dataset) -> tuple[Any, ...]:
 def _header(path: Path) -> Any:
     mrcfile = library("mrcfile", "Reading MRC")
     try:
-        with warnings.catch_warnings(action="ignore"):  # Old files lack the format's marks.
+        with ignored():  # Old files lack the format's marks.
             with mrcfile.open(path.absolute(), header_only=True, permissive=True) as file:
                 header = file.header
             mrcfile.utils.data_dtype_from_header(header)
@@ -102,10 +105,20 @@ def read(path: Path) -> list[Dataset]:
             "its cell's angles are not right ones, and only MRC keeps them."
         )
     dataset = with_lengths(dataset, {a: (step, "Å") for a, step in steps.items()}, origin)
-    if negative:
-        return [dataset]
     extended = _extended(path, header).partition(_MARK)[0]
-    return [replace(dataset, template=_Template(header, extended, _layout(dataset)))]
+    template = _Template(header, extended, shape, None if negative else _layout(dataset))
+    native = tuple(_native(header, extended))
+    return [replace(dataset, template=template, native=native, rows_run_up=True)]
+
+
+def _native(header: Any, extended: bytes) -> Iterator[str]:
+    labels = header.label[: max(int(header.nlabl), 0)]
+    if any(label.strip() and not label.startswith(_WRITERS) for label in labels):
+        yield _LABELS
+    if extended.strip(b"\0 "):
+        yield _EXTENDED
+    if header.ispg not in (0, _VOLUME, _VOLUMES):
+        yield _SYMMETRY
 
 
 def _extended(path: Path, header: Any) -> bytes:
@@ -130,6 +143,20 @@ def _stored(dtype: np.dtype) -> np.dtype:
 def _template(like: Dataset) -> _Template | None:
     is_fit = isinstance(like.template, _Template) and like.template.layout == _layout(like)
     return like.template if is_fit else None
+
+
+def _has_its_sections(like: Dataset) -> bool:
+    """Whether an MRC source's sections are written in their order, whatever their steps now are."""
+    is_ordered = like.axes in ("YX", "ZYX", "TYX", "TZYX")
+    return isinstance(like.template, _Template) and like.template.shape == like.shape and is_ordered
+
+
+def carried(path: Path, like: Dataset, dtype: np.dtype) -> set[str]:
+    if _template(like):
+        return {"native"}
+    if _has_its_sections(like):
+        return {_LABELS, _EXTENDED}
+    return {_LABELS} if isinstance(like.template, _Template) else set()
 
 
 def check(path: Path, like: Dataset) -> None:
@@ -179,29 +206,39 @@ def _statistics(values: Any) -> tuple[float, float, float, float]:
     return lows.min(), highs.max(), mean, np.sqrt(variance)
 
 
+def _new_header(path: Path, like: Dataset, shape: tuple[int, ...]) -> tuple[Any, bytes]:
+    """The headers for a grid that no source's describe, with what is still true of a source's."""
+    with library("mrcfile", "Writing MRC").new(path.absolute()) as file:
+        header = file.header.copy()
+    header.label[0] = NOTE_KEY  # In place of the time of day, so that a rerun gives equal bytes.
+    extended = b""
+    if isinstance(source := like.template, _Template):
+        header = header.astype(source.header.dtype)  # The extended header's byte order.
+        header.label, header.nlabl = source.header.label, source.header.nlabl
+        if _has_its_sections(like):  # The spare fields say how the extended header is laid out.
+            for field in ("extra1", "exttyp", "extra2"):
+                header[field] = source.header[field]
+            extended = source.extended
+    _describe(header, like, shape)
+    return header, extended
+
+
 @contextmanager
 def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) -> Iterator[Target]:
     """An MRC source lends its headers, so that the result lies exactly on it."""
     check(path, like)
-    mrcfile, stored, template = library("mrcfile", "Writing MRC"), _stored(dtype), _template(like)
-    with mrcfile.new(path.absolute()) as file:
-        header = file.header.copy()
-    arrangement = None
-    if template:
-        # The extended header's numbers stay as they are, and so then must the byte order.
-        header = template.header.copy()
-        stored = stored.newbyteorder(header.mode.dtype.str[0])
+    mrcfile, arrangement = library("mrcfile", "Writing MRC"), None
+    if template := _template(like):
+        header, extended = template.header.copy(), template.extended
         header.map = mrcfile.constants.MAP_ID
         if like.axes[0] == "T" and len(like.axes) == 3:  # Its ending may be all that says so.
             header.ispg, header.cella.z, header.mz = 0, header.cella.z / max(header.mz, 1), 1
-        header.machst = mrcfile.utils.machine_stamp_from_byte_order(stored.str[0])
     else:
         arrangement = Arrangement.of(like, "CTZYX", "MRC")
-        _describe(header, like, arrangement.shape[1:])
-        header.label[0] = (
-            NOTE_KEY  # In place of the time of day, so that a rerun gives equal bytes.
-        )
-    extended = template.extended if template else b""
+        header, extended = _new_header(path, like, arrangement.shape[1:])
+    # The extended header's numbers stay as they are, and so then must the byte order.
+    stored = _stored(dtype).newbyteorder(header.mode.dtype.str[0])
+    header.machst = mrcfile.utils.machine_stamp_from_byte_order(stored.str[0])
     if text and not extended:
         header.exttyp = b"MRCO"
     extended += _MARK + text.encode() if text else b""

@@ -12,9 +12,22 @@ from .colours import with_colours
 from .dataset import CUT_SHORT, UNKNOWN, Dataset, check_size, library
 from .handles import opened
 from .lazy import from_planes
+from .optics import CONFOCAL, WIDE_FIELD, for_channels, immersion_in, nanometres, quantity
 from .units import even_step, with_interval, with_lengths
 
 _STAMPS = 50  # The most time points whose stamps are read, since each is a seek.
+# OME's mode for each of Nikon's flags. A channel has several, and the first that is here counts.
+_MODES = {
+    "multiphoton": "MultiPhotonMicroscopy",
+    "laserScanConfocal": CONFOCAL,
+    **dict.fromkeys(("spinningDiskConfocal", "sora"), "SpinningDiskConfocal"),
+    **dict.fromkeys(("sweptFieldConfocalPinhole", "sweptFieldConfocalSlit"), "SweptFieldConfocal"),
+    **dict.fromkeys(("SIM", "iSIM"), "StructuredIllumination"),
+    **dict.fromkeys(("dsdConfocal", "RCM", "VCS", "liveSR"), "Other"),
+    "TIRF": "TIRF",
+    "brightfield": "BrightField",
+    "camera": WIDE_FIELD,
+}
 
 
 def _open(path: Path) -> Any:
@@ -53,6 +66,22 @@ def _origin(file: Any, scene: Dataset, first: int, frames_between: int) -> dict[
     return origin
 
 
+def _optics(channel: Any) -> dict[str, Any]:
+    microscope = channel.microscope
+    index = quantity(microscope.immersionRefractiveIndex)
+    return {
+        "objective": microscope.objectiveName,
+        "magnification": quantity(microscope.objectiveMagnification),
+        "na": quantity(microscope.objectiveNumericalAperture),
+        "immersion": "Air" if index == 1 else immersion_in(microscope.objectiveName),
+        "index": index,
+        "excitation": nanometres(channel.channel.excitationLambdaNm),
+        "emission": nanometres(channel.channel.emissionLambdaNm),
+        "pinhole": quantity(microscope.pinholeDiameterUm),
+        "mode": next((_MODES[flag] for flag in _MODES if flag in microscope.modalityFlags), None),
+    }
+
+
 def read(path: Path) -> list[Dataset]:
     """An image for each position of the stage."""
     with opened(_open, path) as file:
@@ -83,6 +112,11 @@ def read(path: Path) -> list[Dataset]:
             dataset = with_interval(dataset, _interval(file, sizes["T"], between["T"]), "ms")
         dataset = dataset.with_channels([channel.channel.name for channel in channels])
         dataset = with_colours(dataset, [channel.channel.color for channel in channels])
+        dataset = replace(
+            dataset,
+            optics=for_channels(dataset.size("C"), {}, list(map(_optics, channels))),
+            native=("Nikon's acquisition settings",) if file.text_info else (),
+        )
         scenes = dataset.scenes([axis for axis, letter in enumerate(sizes) if letter == "P"])
         if file.is_legacy or not dataset.unit:
             return scenes

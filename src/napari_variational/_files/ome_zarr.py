@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,55 @@ import numpy as np
 from . import pyramid
 from .colours import with_colours
 from .dataset import NOTE_KEY, UNKNOWN, Dataset, check_size, library
-from .losses import of_colour_tables, of_orientation, of_polarity, of_unknown_steps
-from .stores import array_at, checked_array, images_in, is_array, ome_attributes, store_at
+from .losses import of_colour_tables, of_orientation, of_polarity, of_row_order, of_unknown_steps
+from .stores import (
+    array_at,
+    attributes_of,
+    checked_array,
+    images_in,
+    is_array,
+    ome_attributes,
+    store_at,
+)
 from .targets import Arrangement, Target
 from .units import seconds_in, with_interval, with_lengths
 
 _COLOURS = ("FF00FF", "00FF00", "00FFFF", "FFFF00", "FF0000", "0000FF")
 _ROLES = {"time": "T", "channel": "C"} | {letter.lower(): letter for letter in "TCZYX"}
+_ATTRIBUTES = "the zarr attributes"
+# Attributes that describe the source's storage, its writer, or values that were labels.
+_RESTATED = {
+    "ome",
+    "version",
+    "multiscales",
+    "image-label",
+    "_creator",
+    "_ARRAY_DIMENSIONS",
+    NOTE_KEY,
+}
+
+
+@dataclass(frozen=True)
+class _Template:
+    """A source's attributes that stay true, laid out as in version 0.4."""
+
+    group: dict[str, Any]
+    array: dict[str, Any]
+    name: str = ""
+
+    def rearranged(self, order: Any, axis: int | None, channels: Sequence[int]) -> "_Template":
+        """With only those channels, if there is an ``axis`` of them."""
+        omero = self.group.get("omero", {})
+        if axis is None or len(omero.get("channels", ())) <= max(channels):
+            return self
+        omero = omero | {"channels": [omero["channels"][number] for number in channels]}
+        return replace(self, group=self.group | {"omero": omero})
+
+
+def _with_template(dataset: Dataset, group: dict[str, Any], array: dict[str, Any]) -> Dataset:
+    group, array = ({k: its[k] for k in its if k not in _RESTATED} for its in (group, array))
+    native = (_ATTRIBUTES,) if array or group.keys() - {"omero"} else ()
+    return replace(dataset, template=_Template(group, array, dataset.name), native=native)
 
 
 def read(path: Path) -> list[Dataset]:
@@ -55,7 +97,7 @@ def _level(folder: Path) -> Dataset:
     array = _array(folder)
     names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
     axes = "".join(_ROLES.get(str(name).lower(), UNKNOWN) for name in names or [""] * array.ndim)
-    return Dataset(checked_array(array), axes)
+    return _with_template(Dataset(checked_array(array), axes), {}, dict(array.attrs))
 
 
 def _image(folder: Path, level: int = 0) -> Dataset:
@@ -95,6 +137,9 @@ def _image(folder: Path, level: int = 0) -> Dataset:
         )
     if (folder / "labels").is_dir():
         dataset = dataset.with_remarks("its labels are not copied to the result.")
+    dataset = _with_template(dataset, attributes_of(folder) | attributes, dict(array.attrs))
+    if (folder.parent / "OME" / "METADATA.ome.xml").is_file():
+        dataset = replace(dataset, native=(*dataset.native, "the OME-XML beside the image"))
     channels = attributes.get("omero", {}).get("channels", [])
     dataset = with_colours(dataset, [channel.get("color") for channel in channels])
     return with_lengths(dataset, steps, origin).with_channels([c.get("label") for c in channels])
@@ -107,8 +152,12 @@ def note(path: Path) -> str | None:
     return document and json.dumps(document)
 
 
+def carried(path: Path, like: Dataset, dtype: np.dtype) -> set[str]:
+    return {_ATTRIBUTES} if isinstance(like.template, _Template) else set()
+
+
 def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
-    for loss in (of_orientation, of_polarity, of_unknown_steps, of_colour_tables):
+    for loss in (of_orientation, of_polarity, of_row_order, of_unknown_steps, of_colour_tables):
         yield from loss(like, "OME-Zarr")
 
 
@@ -173,21 +222,40 @@ def create(
     levels = pyramid.levels(letters, arrangement.shape, like.steps)
     group = zarr.create_group(store_at(path, writing=True), zarr_format=2)
     array = _new_array(group, 0, arrangement.shape, chunks, dtype)
-    attributes: dict[str, Any] = {"multiscales": [_multiscale(like, letters, levels)]}
+    template = like.template if isinstance(like.template, _Template) else _Template({}, {})
+    if template.array:
+        array.attrs.update(template.array)
+    name = {"name": template.name} if template.name else {}
+    attributes = template.group | {"multiscales": [_multiscale(like, letters, levels) | name]}
     attributes |= {NOTE_KEY: json.loads(text)} if text else {}
     yield arrangement.over(array)
-    if channels := _channels(like, arrangement.samples):
-        attributes["omero"] = {
-            "channels": [
-                channel | {"window": _window(array, letters, index)}
-                for index, channel in enumerate(channels)
-            ]
-        }
+    if omero := _omero(attributes.pop("omero", {}), like, arrangement, array):
+        attributes["omero"] = omero
     for number, level in enumerate(levels[1:], 1):
         finer = array
         array = _new_array(group, number, level.shape, pyramid.chunks_of(letters, level), dtype)
         pyramid.fill(array, finer)
     group.attrs.update(attributes)
+
+
+def _omero(
+    source: dict[str, Any], like: Dataset, arrangement: Arrangement, array: Any
+) -> dict[str, Any]:
+    """How the channels are shown: as the dataset says, and otherwise as the ``source`` does."""
+    own, stated = _channels(like, arrangement.samples), source.get("channels", [])
+    if len(stated) != like.size("C") * like.size("S"):
+        source, stated = {}, []
+    channels = []
+    for index, (new, old) in enumerate(zip_longest(own, stated, fillvalue={})):
+        window = _window(array, arrangement.axes, index)
+        shown = {} if like.is_residual else old.get("window", {})
+        window |= shown | {
+            "min": min(window["min"], shown.get("min", np.inf)),
+            "max": max(window["max"], shown.get("max", -np.inf)),
+        }
+        channels.append({"color": "FFFFFF"} | old | new | {"window": window})
+    version = {"version": "0.4"} if "version" in source else {}
+    return source | version | {"channels": channels} if channels else {}
 
 
 def _channels(like: Dataset, samples: int) -> list[dict[str, Any]]:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import sys
+import zlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .dataset import library
+from .dataset import CUT_SHORT, library
 from .lazy import Deferred, Window
 
 _NODES = (".zgroup", ".zarray", "zarr.json")
@@ -45,9 +46,13 @@ def is_array(folder: Path) -> bool:
     return kind == "array" or (folder / ".zarray").is_file()
 
 
+def attributes_of(folder: Path) -> dict[str, Any]:
+    return _document(folder / "zarr.json").get("attributes") or _document(folder / ".zattrs")
+
+
 def ome_attributes(folder: Path) -> dict[str, Any]:
     """A group's OME metadata, which version 0.5 keeps under ``ome`` and 0.4 at the top."""
-    found = _document(folder / "zarr.json").get("attributes") or _document(folder / ".zattrs")
+    found = attributes_of(folder)
     return found.get("ome", found)
 
 
@@ -124,13 +129,21 @@ def beyond_one_image(folder: Path) -> Path | None:
     return None
 
 
+def _decoded(array: Any, window: Window) -> np.ndarray:
+    try:
+        return array[window]
+    except (ValueError, RuntimeError, EOFError, zlib.error) as error:  # Each codec has its own.
+        reason = str(error).partition(". ")[0]
+        raise ValueError(f"a chunk cannot be unpacked ({reason}). {CUT_SHORT}") from error
+
+
 def _read(folder: Path, shape: tuple[int, ...], window: Window) -> np.ndarray:
     # Zarr takes a chunk that it cannot find for an empty one, so a store that is out of reach
     # would read as zeros. Hence the look at its metadata, before and after.
     if is_node(folder):
         array = array_at(folder)
         if array.shape == shape:
-            block = array[window]
+            block = _decoded(array, window)
             if is_node(folder):
                 return block
     raise FileNotFoundError(

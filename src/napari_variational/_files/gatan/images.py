@@ -80,7 +80,9 @@ def _dataset(path: Path, image: dict[Any, Any]) -> Dataset:
     array = mapped(path, span.offset, shape, dtype)
     if code in _COLOUR:
         array = Deferred((*shape, 3), np.dtype(np.uint8), partial(_samples, array))
-    return replace(_calibrated(path, array, len(shape), image), name=name)
+    has_tags = image.get("ImageTags", {}).keys() - {"Meta Data", "GMS Version"}
+    native = ("DigitalMicrograph's tags",) if has_tags else ()
+    return replace(_calibrated(path, array, len(shape), image), name=name, native=native)
 
 
 def read(path: Path) -> list[Dataset]:

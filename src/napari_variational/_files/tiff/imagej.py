@@ -1,7 +1,7 @@
 """ImageJ's properties: the calibration of space and time, and the function for values."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from ..colours import tables_of
 from ..dataset import NOTE_KEY, Dataset
 from ..lazy import looked_up, rescaled
 from ..units import SYMBOLS, length_unit, with_interval, with_lengths
+from .template import Template
 
 _NO_FUNCTION = 20
 # By the property cf: the value for each stored x, given the coefficients c0, c1 and so on.
@@ -22,6 +23,15 @@ _FUNCTIONS: dict[int, Callable[[np.ndarray, list[float]], np.ndarray]] = {
     7: lambda x, c: c[3] + (c[0] - c[3]) / (1 + (x / c[2]) ** c[1]),
 }
 _SPELLINGS = {"micrometer": "micron", "inch": "inch", "angstrom": "angstrom"}
+
+LABELS, ROIS, PROPERTIES = "ImageJ's slice labels", "ImageJ's ROIs", "ImageJ's properties"
+_ROI_KEYS = ("ROI", "Overlays")
+# Properties that say how the image is stored or calibrated, which a result states anew.
+_RESTATED = """
+    ImageJ SCIFIO images channels slices frames hyperstack order axes shape rgb colormapped Info
+    unit xunit yunit zunit tunit spacing finterval xorigin yorigin zorigin
+    cf c0 c1 c2 c3 c4 vunit zeroclip min max Ranges LUTs Labels
+"""
 
 
 def described(
@@ -72,6 +82,11 @@ def with_values(dataset: Dataset, properties: Mapping[str, Any]) -> Dataset:
     return replace(named, array=looked_up(array, table.astype(np.int16) if is_signed else table))
 
 
+def _escaped(text: str) -> str:
+    """As ImageJ writes text into its description, which is ASCII."""
+    return re.sub(r"[^ -~]", lambda match: f"\\u{ord(match[0]):04X}", text)
+
+
 def metadata(like: Dataset, text: str, axes: str, planes: int) -> dict[str, Any]:
     """The properties of a hyperstack with those axes and that many planes."""
     entries: dict[str, Any] = {"axes": axes} | ({"Info": text} if text else {})
@@ -85,9 +100,59 @@ def metadata(like: Dataset, text: str, axes: str, planes: int) -> dict[str, Any]
         if like.origin.get(letter):
             entries[f"{letter.lower()}origin"] = -like.origin[letter] / like.steps.get(letter, 1)
     if like.value_unit:
-        entries["vunit"] = re.sub(r"[^ -~]", lambda m: f"\\u{ord(m[0]):04X}", like.value_unit)
+        entries["vunit"] = _escaped(like.value_unit)
     if like.channel_names and "C" in axes:
         entries["Labels"] = list(like.channel_names) * (planes // len(like.channel_names))
     if len(tables := tables_of(like)) > 1:
         entries["LUTs"] = [np.ascontiguousarray(table.T) for table in tables]
     return entries | ({"mode": "composite"} if "C" in axes and like.size("C") > 1 else {})
+
+
+def _labels(properties: Mapping[str, Any]) -> list[str]:
+    labels = properties.get("Labels", [])
+    return [labels] if isinstance(labels, str) else labels
+
+
+def native(properties: Mapping[str, Any], dataset: Dataset) -> Iterator[str]:
+    """Names for what the properties hold beyond the calibration and the channels."""
+    if set(_labels(properties)) - {"", *dataset.channel_names}:
+        yield LABELS
+    if any(key in properties for key in _ROI_KEYS):
+        yield ROIS
+    if "Plot" in properties or set(properties.get("Properties", ())) - {"UniqueName"}:
+        yield PROPERTIES
+
+
+def carried(template: Template, numbers: list[int] | None) -> set[str]:
+    """Which of the `native` names `inherited` keeps. A ROI names its plane by number."""
+    names = {PROPERTIES} | (set() if numbers is None else {LABELS})
+    return names | ({ROIS} if numbers == list(range(template.plane_count)) else set())
+
+
+def _display_ranges(template: Template, like: Dataset) -> dict[str, Any]:
+    """They are in stored values, so they hold only if the source had no function for those."""
+    properties = template.imagej
+    if like.is_residual or properties.get("cf", _NO_FUNCTION) != _NO_FUNCTION:
+        return {}
+    entries = {key: properties[key] for key in ("min", "max") if key in properties}
+    ranges = np.reshape(properties.get("Ranges", ()), (-1, 2))
+    if len(ranges) <= max(template.channels) or len(template.channels) != like.size("C"):
+        return entries
+    own = ranges[list(template.channels)].ravel().tolist()
+    if len(own) == 2:
+        return {"min": own[0], "max": own[1]}
+    return entries | {"Ranges": own}
+
+
+def inherited(template: Template, like: Dataset, numbers: list[int] | None) -> dict[str, Any]:
+    """The source's properties that are true of the result, whose planes are its ``numbers``."""
+    kept, restated = carried(template, numbers), _RESTATED.split()
+    entries = _display_ranges(template, like)
+    for key, value in template.imagej.items():
+        if key in ("Plot", "Properties") or (key in _ROI_KEYS and ROIS in kept):
+            entries[key] = value
+        elif key not in restated and isinstance(value, str | int | float) and key.isascii():
+            entries[key] = _escaped(value) if isinstance(value, str) else value
+    if numbers is not None and (labels := _labels(template.imagej)):
+        entries["Labels"] = [labels[n] if n < len(labels) else "" for n in numbers]
+    return entries

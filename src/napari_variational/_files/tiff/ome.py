@@ -10,13 +10,17 @@ from xml.etree.ElementTree import Element
 import tifffile
 
 from ..colours import with_colours
-from ..dataset import Dataset, missing_files
+from ..dataset import CUT_SHORT, Dataset, missing_files
 from ..units import SYMBOLS, even_step, seconds_in, with_interval, with_lengths
+from . import ome_optics
+from .ome_schema import legal
 
 
 @dataclass(frozen=True)
 class Image:
     name: str
+    root: Element
+    element: Element
     pixels: Element
     files: list[Path]
     missing: list[Path]
@@ -42,11 +46,14 @@ class Description:
 
 
 def _root(path: Path) -> Element | None:
-    if path.suffix.lower() in (".ome", ".xml"):
-        return ElementTree.parse(path).getroot()
-    with tifffile.TiffFile(path) as file:
-        xml = file.ome_metadata
-    return ElementTree.fromstring(xml) if xml else None
+    try:
+        if path.suffix.lower() in (".ome", ".xml"):
+            return ElementTree.parse(path).getroot()
+        with tifffile.TiffFile(path) as file:
+            xml = file.ome_metadata
+        return ElementTree.fromstring(xml) if xml else None
+    except ElementTree.ParseError as error:
+        raise ValueError(f"its OME-XML cannot be read ({error}). {CUT_SHORT}") from None
 
 
 def _is_alone(path: Path, uuid: str | None, links: list[Element]) -> bool:
@@ -86,9 +93,13 @@ def description(path: Path) -> Description | None:
         if pixels is not None and (planes := pixels.findall("{*}TiffData")):
             files = list(dict.fromkeys(file_of(plane.find("{*}UUID")) for plane in planes))
             missing = [file for file in files if not file.is_file()]
-            images.append(Image(image.get("Name", ""), pixels, files, missing))
+            images.append(Image(image.get("Name", ""), root, image, pixels, files, missing))
     if not images:  # Without TiffData, tifffile goes by the pages; the calibration still holds.
-        images = [Image("", pixels, [holder], []) for pixels in root.findall("{*}Image/{*}Pixels")]
+        images = [
+            Image("", root, image, pixels, [holder], [])
+            for image in root.findall("{*}Image")
+            for pixels in image.findall("{*}Pixels")
+        ]
     named = [file for image in images for file in image.files]
     entry = next(filter(Path.is_file, named), None) if is_companion else holder
     if entry is None:
@@ -131,6 +142,7 @@ def described(dataset: Dataset, image: Image) -> Dataset:
             for plane in planes
         ]
         dataset = with_interval(dataset, even_step(stamps))
+    dataset = replace(dataset, optics=ome_optics.read(image.root, image.element, dataset.size("C")))
     channels = pixels.findall("{*}Channel")
     dataset = with_colours(dataset, [_colour(channel.get("Color", "")) for channel in channels])
     return dataset.with_channels([channel.get("Name") for channel in channels])
@@ -146,14 +158,14 @@ def metadata(like: Dataset, text: str, axes: str, shape: tuple[int, ...]) -> dic
     entries: dict[str, Any] = {
         "axes": first + "T" + rest.replace("T", "R") if "T" in axes else axes
     }
-    entries |= {"Description": text} if text else {}
+    entries |= {"Description": legal(text)} if text else {}
     unit = SYMBOLS[like.unit] if like.unit else "pixel"
     for letter in sorted(like.steps.keys() & set("ZYX")):
         entries |= {f"PhysicalSize{letter}": like.steps[letter], f"PhysicalSize{letter}Unit": unit}
     if "T" in like.steps:
         entries |= {"TimeIncrement": like.steps["T"], "TimeIncrementUnit": "s"}
     if like.channel_names and "C" in axes:
-        entries["Channel"] = {"Name": list(like.channel_names)}
+        entries["Channel"] = {"Name": list(map(legal, like.channel_names))}
     if like.shows(len(like.channel_colours)):
         packed = [int.from_bytes([*colour, 255], signed=True) for colour in like.channel_colours]
         entries.setdefault("Channel", {})["Color"] = packed

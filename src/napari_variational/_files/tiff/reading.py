@@ -27,7 +27,9 @@ from ..handles import opened
 from ..lazy import Deferred, Window, shape_of, stacked
 from ..orientation import upright
 from ..units import with_lengths
-from . import imagej, ome, palettes, vendors
+from . import imagej, notes, ome, ome_carrying, palettes, tags, vendors
+from .damage import check_end
+from .template import TAGS, TEXT, Template
 
 # Positions, angles, phases and the like are separate images, as time points are.
 _ROLES = {**dict.fromkeys("RAPHLVM", "T"), "E": "C", **{letter: letter for letter in "TCZYXS"}}
@@ -83,6 +85,17 @@ def members(path: Path) -> list[Path]:
 def read(path: Path) -> list[Dataset]:
     """Each image in the file."""
     found = ome.description(path)
+    files = [its for its in dict.fromkeys(found.files if found else [path]) if its.is_file()]
+    remarks = [
+        remark
+        for its in files
+        if its.suffix.lower() not in (".ome", ".xml")
+        for remark in check_end(its)
+    ]
+    return [dataset.with_remarks(*remarks) for dataset in _images(path, found)]
+
+
+def _images(path: Path, found: ome.Description | None) -> list[Dataset]:
     with _refusing_gaps(), opened(_open, path) as file:
         # Micro-Manager's own index tells what a file holds, and one position alone is of use.
         images = found.images if found else []
@@ -94,10 +107,12 @@ def read(path: Path) -> list[Dataset]:
             raise ValueError("it holds no image. The file is probably damaged; export it again.")
         present = [image for image in images if not image.is_absent] or images
         count = 1 if file.is_lsm else len(file.series)  # The rest of an LSM is thumbnails.
-        datasets = [
-            _dataset(path, file, index, present[min(index, len(present) - 1)] if present else None)
-            for index in range(count)
-        ]
+        datasets = []
+        for index in range(count):
+            own = present[min(index, len(present) - 1) :]
+            dataset = _dataset(path, file, index, own[0] if own else None)
+            has_positions = file.is_mmstack and "R" in file.series[index].axes
+            datasets.append(_with_template(dataset, file, index, own if has_positions else own[:1]))
         if file.is_lsm:
             return datasets[0].scenes([i for i, a in enumerate(file.series[0].axes) if a in "MP"])
         if file.is_mmstack:
@@ -111,7 +126,8 @@ def read(path: Path) -> list[Dataset]:
         return datasets
     # Planes that were appended one by one count as a series each.
     stack = stacked([dataset.array for dataset in datasets], (len(datasets),))
-    return [replace(datasets[0], array=stack, axes=UNKNOWN + datasets[0].axes)]
+    whole = replace(datasets[0], array=stack, axes=UNKNOWN + datasets[0].axes)
+    return [replace(whole, template=replace(whole.template, **Template.layout(whole)))]
 
 
 def describe(path: Path) -> Dataset:
@@ -173,6 +189,28 @@ def _dataset(path: Path, file: tifffile.TiffFile, index: int, image: ome.Image |
     return replace(dataset, coarser=tuple(coarser)) if dataset.array is array else dataset
 
 
+def _with_template(
+    dataset: Dataset, file: tifffile.TiffFile, index: int, images: list[ome.Image]
+) -> Dataset:
+    """With all that a TIFF result can take over, and names for what other formats would lose."""
+    series, properties = file.series[index], file.imagej_metadata or {}
+    page = series.keyframe
+    texts = [image.element.findtext("{*}Description") for image in images[:1]]
+    texts += [properties.get("Info"), tags.description(page)]
+    text = "\n".join(filter(None, (notes.without_note(its or "") for its in texts)))
+    order = images[0].pixels.get("DimensionOrder", "XYCZT")[:1:-1] if images else ""
+    if series.kind in _SPREAD:
+        order = series.axes.rstrip("YXS")
+    # Of a set, only the first file is open.
+    tagged = page if page.parent is file else file.pages.first
+    own, native = tags.portable(tagged), list(tags.unportable(file, tagged))
+    native += [TEXT] * bool(text.strip()) + [TAGS] * tags.are_informative(own)
+    native += imagej.native(properties, dataset)
+    native += ome_carrying.native(images[0]) if images else ()
+    template = Template(text, own, properties, tuple(images), order, **Template.layout(dataset))
+    return replace(dataset, template=template, native=tuple(native))
+
+
 def _described(file: tifffile.TiffFile, index: int, array: Any, image: ome.Image | None) -> Dataset:
     series = file.series[index]
     page, properties = series.keyframe, file.imagej_metadata or {}
@@ -208,5 +246,5 @@ def _described(file: tifffile.TiffFile, index: int, array: Any, image: ome.Image
 def note(path: Path) -> str | None:
     with tifffile.TiffFile(path) as file:
         if file.is_ome and file.ome_metadata:
-            return ome.note(file.ome_metadata)
-        return (file.imagej_metadata or {}).get("Info")
+            return notes.note_in(ome.note(file.ome_metadata))
+        return notes.note_in((file.imagej_metadata or {}).get("Info"))

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..colours import with_colours
 from ..dataset import UNKNOWN, Dataset
+from ..optics import CONFOCAL, for_channels, immersion_in, quantity
 from ..units import even_step, length_unit, seconds_in, with_interval, with_lengths, with_metres
 
 
@@ -20,6 +21,16 @@ def _lsm(dataset: Dataset, tags: dict[str, Any]) -> Dataset:
     )
     step = even_step(tags.get("TimeStamps", ())) or tags.get("TimeIntervall")
     dataset = with_interval(dataset, step if tags.get("DimensionTime", 1) > 1 else None)
+    if name := (tags.get("ScanInformation") or {}).get("Objective", "").strip():
+        numbers = re.search(r"([\d.]+)x/\s*([\d.]+)", name)  # As in Plan-Apochromat 63x/1.40 Oil.
+        lens = {
+            "objective": name,
+            "magnification": numbers and quantity(numbers[1]),
+            "na": numbers and quantity(numbers[2]),
+            "immersion": immersion_in(name),
+            "mode": CONFOCAL,
+        }
+        dataset = replace(dataset, optics=for_channels(dataset.size("C"), lens))
     channels = tags.get("ChannelColors") or {}
     dataset = with_colours(dataset, channels.get("Colors", ()))
     return dataset.with_channels(channels.get("ColorNames", ()))
