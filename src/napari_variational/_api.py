@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _checks
 from ._keywords import keywords_of
+from ._messages import bad_argument
 from ._models.interface import missing_weights
 from ._noise.description import KINDS, Noise
 from ._noise.estimate import METHODS
@@ -282,7 +283,9 @@ def estimate_noise(
     """
     _checks.choice("kind", kind, ("auto", *KINDS))
     if _checks.choice("method", method, METHODS) != "auto" and kind not in ("auto", "gaussian"):
-        raise ValueError(f'method {method!r} measures Gaussian noise only. Use "auto" for {kind}.')
+        raise bad_argument(
+            "method", f"{method!r} measures Gaussian noise only.", f'Use "auto" for {kind}.'
+        )
     source = Source.of(image, axes, spacing, mask)
     noises = [c.estimate(kind, method).noise for c in with_data(source, settings_for(1, None))]
     return noises if len(noises) > 1 else noises[0]

@@ -35,12 +35,14 @@ def count(name: str, value: object) -> int:
     return int(value)
 
 
-def choice(name: str, value: object, options: Collection[str]) -> str:
-    """``value``, which must be one of ``options``."""
+def choice(name: str, value: object, options: Collection[str], context: str = "") -> str:
+    """``value``, which must be one of ``options``. An error has ``context`` after the name."""
     if isinstance(value, str) and value in options:
         return value
     error = ValueError if isinstance(value, str) else TypeError
-    raise bad_argument(name, f"is {value!r}.", f"Choose one of: {', '.join(options)}.", error)
+    raise bad_argument(
+        name, f"{context}is {value!r}.", f"Choose one of: {', '.join(options)}.", error
+    )
 
 
 def flag(name: str, value: object) -> bool:

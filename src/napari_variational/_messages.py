@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,16 @@ Part = str | Option | Setting
 Text = Part | tuple[Part, ...]
 Spelling = Callable[[Option | Setting], str]
 
+_WITHOUT_KEYWORD = {"sigma": "give the noise's σ", "lazy": "use denoise_lazy, or the command line"}
+"""Settings that no keyword is named after."""
+
 
 def in_python(part: Option | Setting) -> str:
     """The API's spelling."""
     if isinstance(part, Option):
         return part.name
+    if part.name in _WITHOUT_KEYWORD:
+        return _WITHOUT_KEYWORD[part.name]
     if part.value is None:
         return f"pass {part.name}="
     value = f'"{part.value}"' if isinstance(part.value, str) else part.value
@@ -94,6 +99,10 @@ class Message(str):
         return {its.name: its.value for its in reversed(settings) if its.value is not None}
 
 
+@overload
+def prefixed(label: str, text: Message) -> Message: ...
+@overload
+def prefixed(label: str, text: str) -> str: ...
 def prefixed(label: str, text: str) -> str:
     """``label + text``, which is a `Message` if ``text`` is."""
     if not isinstance(text, Message):

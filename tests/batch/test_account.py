@@ -82,7 +82,7 @@ def test_the_function_takes_the_commands_options_and_returns_the_warnings():
     options = {"format": "zarr", "residual": True, "max_iter": 2, "dtype": "float64"}
     (outcome,) = nv.denoise_files(Path("raw"), "out", MODEL, progress=fractions.append, **options)
     assert outcome.outputs == (Path("out/a.ome.zarr"), Path("out/a_residual.ome.zarr"))
-    assert [("--axes" in w, "max_iter=2" in w) for w in outcome.warnings] == [(1, 0), (0, 1)]
+    assert [("axes=" in w, "max_iter=2" in w) for w in outcome.warnings] == [(1, 0), (0, 1)]
     image, residual = (np.asarray(read(path).array) for path in outcome.outputs)
     np.testing.assert_allclose(image + residual, STACK, atol=1e-4)
     assert (image.dtype, fractions[-1], fractions) == (np.float64, 1, sorted(fractions))

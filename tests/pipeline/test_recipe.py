@@ -161,5 +161,5 @@ def test_a_recipes_axes_are_adapted_or_asked_for(made_for, shape, axes):
     if axes:
         assert nv.denoise(np.zeros(shape), recipe).recipe.axes == axes
     else:
-        with pytest.raises(ValueError, match="Name the image's axes"):
+        with pytest.raises(ValueError, match="name the image's axes"):
             nv.denoise(np.zeros(shape), recipe)

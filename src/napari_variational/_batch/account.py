@@ -41,20 +41,3 @@ class Outcome:
 
     def __str__(self) -> str:
         return f"{self.status}: {self.inputs[0]}: {self.message}"
-
-
-def explain(error: Exception) -> str:
-    """An error as a sentence. Those that a file's own library raises get a cause and a remedy."""
-    trace = error.__traceback__
-    while trace and trace.tb_next:
-        trace = trace.tb_next
-    is_ours = trace is not None and trace.tb_frame.f_globals.get("__name__", "").startswith(
-        "napari_variational"
-    )
-    # Python's own errors arise in our code too, and are not sentences.
-    is_ours = is_ours and (str(error).endswith(".") or isinstance(error, ImportError | MemoryError))
-    if getattr(error, "errno", None) or (
-        is_ours and isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError)
-    ):
-        return str(error)
-    return f"it cannot be read ({type(error).__name__}: {error}). Check that it is not damaged."

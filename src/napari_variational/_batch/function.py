@@ -8,6 +8,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import _checks
+from .._messages import bad_argument
 from .._pipeline.layout import checked_axes
 from .._pipeline.progress import Progress, settings_for
 from .._pipeline.request import ModelLike, NoiseLike, Request
@@ -21,9 +22,10 @@ PathLike = str | os.PathLike[str]
 
 def _path(name: str, value: object) -> Path:
     if not isinstance(value, str | os.PathLike):
-        raise TypeError(f"{name} must be a path, but is {value!r:.60}. For an array, use denoise.")
+        complaint = f"must be a path, but is {value!r:.60}."
+        raise bad_argument(name, complaint, "For an array, use denoise.", TypeError)
     if not os.fspath(value):
-        raise ValueError(f"{name} is an empty string. Give the path of a file or a folder.")
+        raise bad_argument(name, "is an empty string.", "Give the path of a file or a folder.")
     return Path(value)
 
 
@@ -122,7 +124,7 @@ def denoise_files(
     is_many = isinstance(inputs, Iterable) and not isinstance(inputs, str | bytes)
     paths = [_path("inputs", path) for path in (inputs if is_many else [inputs])]  # type: ignore[union-attr]
     if not paths:
-        raise ValueError("inputs is empty. Give at least one file or folder.")
+        raise bad_argument("inputs", "is empty.", "Give at least one file or folder.")
     if axes is not None:
         checked_axes(axes)
     if spacing is not None:

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from .._files import FORMAT_NAMES, is_store, planes, suffix_of
 from .._files.dataset import NotAnImage
 from .._files.opening import FileSet, file_sets, with_stacks
 from .._files.stores import outermost
+from .._messages import bad_file
 from .methods_file import is_methods_file
 
 
@@ -68,10 +69,24 @@ def _own_name(path: Path) -> Path:
     return Path("_".join([_stem(Path(store.name)).name, *real.relative_to(store).parts]))
 
 
-def find(paths: Sequence[Path], skip: Path | None = None, ndim: int | None = None) -> list[Input]:
+def _stacked(sets: list[FileSet], ndim: int, is_wanted: Callable[[FileSet], bool]) -> list[FileSet]:
+    alone = {its.paths[0]: its for its in sets}
+    found = []
+    for its in with_stacks(sets, ndim):
+        is_kept = its.kind != "planes" or is_wanted(its)
+        found += [its] if is_kept else [alone[path] for path in its.paths]
+    return found
+
+
+def find(
+    paths: Sequence[Path],
+    skip: Path | None = None,
+    ndim: int | None = None,
+    is_stack: Callable[[FileSet], bool] = lambda _: True,
+) -> list[Input]:
     """Everything in ``paths`` and their folders but ``skip``: the images, then what is left out.
 
-    Numbered files with fewer axes than ``ndim`` are the planes of a stack.
+    Numbered files with fewer axes than ``ndim`` are the planes of a stack, if ``is_stack`` agrees.
     """
     names: dict[Path, Path] = {}
     faults: dict[Path, Exception] = {}
@@ -90,7 +105,7 @@ def find(paths: Sequence[Path], skip: Path | None = None, ndim: int | None = Non
         path: NotAnImage("it is the methods text of a batch.") for path in names if path in texts
     }
     sets = file_sets([path for path in names if path not in faults])
-    sets = with_stacks(sets, ndim) if ndim else sets
+    sets = _stacked(sets, ndim, is_stack) if ndim else sets
     sets += [FileSet((path,), fault=fault) for path, fault in faults.items()]
     volumes = Counter(its.paths[0].parent for its in sets if its.kind != "file" and its.paths[1:])
 
@@ -116,6 +131,6 @@ def find(paths: Sequence[Path], skip: Path | None = None, ndim: int | None = Non
     used = {path for its in inputs if not its.is_left_out for path in its.paths}
     for folder, inside in contents.items():
         if used.isdisjoint(inside):
-            fault = ValueError(f"the folder holds no image. Give {FORMAT_NAMES}.")
+            fault = bad_file("the folder holds no image.", f"Give {FORMAT_NAMES}.")
             inputs.append(Input((folder,), fault=fault, name=Path(folder.resolve().name)))
     return sorted(inputs, key=lambda its: its.is_left_out)

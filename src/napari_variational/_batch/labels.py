@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._files.dataset import UNKNOWN, Dataset, completed
+from .._messages import Message, Setting
 from .._pipeline.layout import SPATIAL, checked_axes, checked_spacing, default_axes
 
 
@@ -26,14 +27,22 @@ def labelled(
         )
         if len(dataset.axes) > 2 and letters != likely:
             dataset = dataset.with_remarks(
-                f"the file does not say whether its axis of {unnamed} is depth, time or channels. "
-                f"It is taken as {letters}; name the axes (--axes) if that is wrong."
+                Message(
+                    f"the file does not say whether its axis of {unnamed} is depth, time or "
+                    f"channels. It is taken as {letters}.",
+                    ("If that is wrong, ", Setting("axes"), "."),
+                    kind="axes",
+                )
             )
     dataset = _renamed(dataset, checked_axes(letters, len(dataset.shape)))
     if axes is None and _has_noisy_alpha(dataset):
         dataset = dataset.with_remarks(
-            f"the last of its {dataset.size('S')} samples is taken as alpha and is not denoised, "
-            f"but it looks noisy. If it is a channel, pass --axes {dataset.axes.replace('S', 'C')}."
+            Message(
+                f"the last of its {dataset.size('S')} samples is taken as alpha and is not "
+                "denoised, but it looks noisy.",
+                ("If it is a channel, ", Setting("axes", dataset.axes.replace("S", "C")), "."),
+                kind="axes",
+            )
         )
     spacing = in_array_order(spacing, dataset.axes, axes)
     return dataset if spacing is None else _spaced(dataset, spacing)
@@ -71,8 +80,8 @@ def _renamed(dataset: Dataset, axes: str) -> Dataset:
     )
     affine = dataset.affine
     if affine is not None:
-        protect_input = iter(a for a in "XYZ" if a not in was.values())
-        affine = affine[:, [*("XYZ".index(was.get(a) or next(protect_input)) for a in "XYZ"), 3]]
+        unused = iter(a for a in "XYZ" if a not in was.values())
+        affine = affine[:, [*("XYZ".index(was.get(a) or next(unused)) for a in "XYZ"), 3]]
     renamed = replace(dataset, axes=axes, steps=steps, origin=origin, affine=affine)
     return renamed.with_channels(dataset.channel_names)
 

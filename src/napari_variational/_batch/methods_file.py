@@ -3,11 +3,13 @@
 import hashlib
 import os
 import re
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from .._atomic import whole_or_nothing
+from .._atomic import DRAFT_SUFFIX, whole_or_nothing
 from .._pipeline.methods import methods
 from .._pipeline.recipe import Recipe
 
@@ -16,6 +18,8 @@ Asked = Mapping[str, object]
 _NAME = re.compile(r"methods(_\d+)?\.txt")
 _LAST_LINE = "Written by napari-variational, which updates this file unless it is edited. Checksum "
 _LARGEST = 1 << 26
+_LOCK = f".methods.lock{DRAFT_SUFFIX}"
+_LONGEST_TURN = 20.0  # Seconds, after which the lock's holder is taken for dead.
 
 
 def _signed(body: str) -> str:
@@ -42,30 +46,64 @@ def is_methods_file(path: Path) -> bool:
     return bool(_NAME.fullmatch(path.name)) and _read(path) is not None
 
 
+@contextmanager
+def _taking_turns(folder: Path) -> Iterator[None]:
+    """Keep other threads, processes and machines out. Making a folder is atomic on any disk."""
+    lock, holder, since = folder / _LOCK, None, time.monotonic()
+    while True:
+        with suppress(FileExistsError):
+            lock.mkdir()
+            break
+        with suppress(FileNotFoundError):
+            stat = lock.lstat()
+            if holder != (stat.st_ino, stat.st_mtime_ns):
+                holder, since = (stat.st_ino, stat.st_mtime_ns), time.monotonic()
+            elif time.monotonic() - since > _LONGEST_TURN:  # By our clock, and not the disk's.
+                lock.rmdir()
+        time.sleep(0.01)
+    try:
+        yield
+    finally:
+        with suppress(FileNotFoundError):
+            lock.rmdir()
+
+
 def write(folder: Path, results: Mapping[Path, tuple[Recipe, Asked]]) -> None:
     """Describe ``results``, and keep what was said of the folder's other results.
 
     A ``methods.txt`` that is the user's stays as it is, and ``methods_2.txt`` serves instead.
     """
+    alike: dict[str, list[Path]] = {}
+    for result, (recipe, asked) in results.items():
+        alike.setdefault(repr((recipe.package_version, recipe.across, asked)), []).append(result)
+    paragraphs: dict[str, str] = {}
+    for group in alike.values():
+        (first, asked), *others = (results[result] for result in group)
+        names = (_printable(result.relative_to(folder).as_posix()) for result in group)
+        paragraphs |= dict.fromkeys(names, methods(first, asked, [pair[0] for pair in others]))
+    if _updated(folder, paragraphs) is None:  # A rerun needs no right to write.
+        return
+    with _taking_turns(folder):
+        if update := _updated(folder, paragraphs):
+            path, text = update
+            with whole_or_nothing(path, overwrite=_read(path) is not None) as draft:
+                draft.write_text(text, "utf-8")
+
+
+def _updated(folder: Path, new: Mapping[str, str]) -> tuple[Path, str] | None:
+    """The text's path and its content with the ``new`` paragraphs, unless it has them already."""
     for number in count(1):
         path = folder / ("methods.txt" if number == 1 else f"methods_{number}.txt")
         if (before := _read(path)) is not None or not os.path.lexists(path):
             break
     paragraphs = {name: text for name, text in (before or {}).items() if (folder / name).exists()}
-    alike: dict[str, list[Path]] = {}
-    for result, (recipe, asked) in results.items():
-        alike.setdefault(repr((recipe.package_version, recipe.across, asked)), []).append(result)
-    for group in alike.values():
-        (first, asked), *others = (results[result] for result in group)
-        names = (_printable(result.relative_to(folder).as_posix()) for result in group)
-        paragraphs |= dict.fromkeys(names, methods(first, asked, [pair[0] for pair in others]))
+    paragraphs |= new
     if paragraphs == before:
-        return
+        return None
     lists = dict.fromkeys(paragraphs.values(), "")
     for name, text in paragraphs.items():
         lists[text] += f"\n- {name}"
-    with whole_or_nothing(path, overwrite=before is not None) as draft:
-        draft.write_text(_signed("".join(f"{t}{n}\n\n" for t, n in lists.items())), "utf-8")
+    return path, _signed("".join(f"{text}{names}\n\n" for text, names in lists.items()))
 
 
 def _printable(name: str) -> str:

@@ -7,10 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import _notices
+from .._files.dataset import UNKNOWN
 from .._files.handles import close_all
 from .._files.opening import open_path
+from .._messages import bad_file, prefixed
 from .._pipeline.layout import as_array
-from .account import explain
+from .faults import explain, reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,21 +28,39 @@ class NoiseMap:
         if not isinstance(given, str | os.PathLike):
             return cls(np.asarray(as_array(given, "noise_map")))
         try:
-            first, *others = open_path(given)
-            sigmas = np.array(first.loaded().array[(slice(None),) * len(first.shape)])
+            with reading():
+                first, *others = open_path(given)
+                sigmas = np.array(first.loaded().array[(slice(None),) * len(first.shape)])
         except Exception as error:
-            raise ValueError(f"The noise map {given}: {explain(error)}") from None
+            raise ValueError(prefixed(f"The noise map {given}: ", explain(error, given))) from None
         finally:
             close_all()
         if others:
-            raise ValueError(f"The noise map {given} holds {len(others) + 1} images. Give one.")
+            raise bad_file(f"The noise map {given} holds {len(others) + 1} images.", "Give one.")
         return cls(sigmas, first.axes, Path(given))
 
     def digest(self) -> bytes:
-        return hashlib.sha256(repr(self.sigmas.shape).encode() + self.sigmas.tobytes()).digest()
+        # Spatial labels are left out, so that outputs of earlier releases still count as done.
+        labels = self.axes if {"T", "C"} & set(self.axes) else ""
+        layout = f"{self.sigmas.shape!r}{labels}".encode()
+        return hashlib.sha256(layout + self.sigmas.tobytes()).digest()
 
-    def along(self, axes: str) -> np.ndarray:
-        """In an image's order of axes, since NIfTI runs X, Y, Z and TIFF the other way."""
-        if not self.axes or not set(self.axes) <= set(axes):
+    def along(self, axes: str, in_file: str) -> np.ndarray:
+        """With each of its axes where an image has that letter, and length 1 along the others.
+
+        ``in_file`` are the image's letters before the user renamed them to ``axes``. A map without
+        labels is matched by its shape, as in `denoise`.
+        """
+        if not self.axes or UNKNOWN in self.axes or self.axes in (axes, in_file):
             return self.sigmas
-        return self.sigmas.transpose(np.argsort([axes.index(a) for a in self.axes], kind="stable"))
+        letters = [a for a, size in zip(self.axes, self.sigmas.shape, strict=True) if size > 1]
+        for named in (axes, in_file):
+            if all(letters.count(a) == named.count(a) == 1 for a in letters):
+                places = [named.index(letter) for letter in letters]
+                ordered = self.sigmas.squeeze().transpose(np.argsort(places))
+                return np.expand_dims(ordered, [i for i in range(len(named)) if i not in places])
+        _notices.warn(
+            f"the noise map's axes, {self.axes}, are not among the image's, {axes}, so it is "
+            "matched by its shape. Check that it is the map for this image."
+        )
+        return self.sigmas

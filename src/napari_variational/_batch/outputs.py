@@ -7,11 +7,13 @@ import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from .._files import WRITABLE, dicom, format_of, is_image_name, is_store, nifti, suffix_of
 from .._files.dataset import Dataset
 from .._files.stores import outermost
-from .._pipeline.recipe import RUN_KEY
+from .._messages import Message
+from .._pipeline.recipe import Stamp
 from .._sizes import format_bytes
 from .inputs import Input
 
@@ -114,41 +116,59 @@ class Outputs:
                 if not self._format and dicom.obstacle(like):
                     ending = ".tif"
         paths = [stem.with_name(f"{stem.name}{label}{ending}")]
-        if self._residual:  # It has fractions and both signs, which PNG cannot hold.
-            ending = ".tif" if ending.lower() == ".png" else ending
-            paths.append(stem.with_name(f"{stem.name}{label}_residual{ending}"))
+        if self._residual:
+            paths.append(residual_path(paths[0]))
         for path in paths:
-            self._protect(path)
+            self.check_not_input(path)
             if (other := self._claimed.setdefault(str(path).lower(), source)) is not source:
-                raise ValueError(f"its result, {path}, would replace that of {other}. Rename one.")
+                cause = f"its result, {path}, would replace that of {other}."
+                raise ValueError(Message(cause, "Rename one.", kind="output", place=path))
         return paths
 
-    def _protect(self, path: Path) -> None:
+    def check_not_input(self, path: Path) -> None:
         target = path.resolve()
         stores = (self._stores[p] for p in (target, *target.parents) if p in self._stores)
         source = self._files.get(_identity(path)) or self._holders.get(target) or next(stores, None)
         is_unsearched = any(map(target.is_relative_to, self._unsearched))
-        if source is None and is_unsearched and path.exists() and run_of(path) is None:
+        if source is None and is_unsearched and path.exists() and stamp_of(path) is None:
             source = path
         if source is not None:
-            raise ValueError(
-                f"writing {path} would change the input {source}. Choose another output."
-            )
+            cause = f"writing {path} would change the input {source}."
+            raise ValueError(Message(cause, "Choose another output.", kind="output", place=path))
+
+
+def residual_path(result: Path) -> Path:
+    cut = -len(suffix_of(result))
+    stem, ending = result.name[:cut], result.name[cut:]
+    # It has fractions and both signs, which PNG cannot hold.
+    return result.with_name(f"{stem}_residual{'.tif' if ending.lower() == '.png' else ending}")
+
+
+def note_of(path: Path) -> dict[str, Any]:
+    """The recipe's document that an output holds. Empty for any other path."""
+    try:
+        return dict(json.loads(format_of(path).note(path.absolute())))
+    except Exception:  # Whatever it is, it is not a finished result.
+        return {}
+
+
+def stamp_of(path: Path) -> Stamp | None:
+    """What an output of a batch was made from."""
+    stamp = Stamp.in_document(note_of(path))
+    return stamp if stamp.run else None
 
 
 def run_of(path: Path) -> str | None:
-    """The digest of the input and the options that a result was made from."""
-    try:
-        return json.loads(format_of(path).note(path.absolute()))[RUN_KEY]
-    except Exception:  # Whatever it is, it is not a finished result.
-        return None
+    stamp = stamp_of(path)
+    return stamp.run if stamp else None
 
 
 def check_room(path: Path, size: int) -> None:
     folder = next(filter(os.path.exists, path.absolute().parents))
     free = shutil.disk_usage(folder).free
     if size > free * (4 if is_store(path) else 1):  # A store is compressed.
-        raise OSError(
-            f"the result needs {format_bytes(size)}, and {folder} has {format_bytes(free)} "
-            "free. Make room, or choose another disk."
+        cause = (
+            f"the result needs {format_bytes(size)}, and {folder} has {format_bytes(free)} free."
         )
+        remedy = "Make room, or choose another disk."
+        raise OSError(Message(cause, remedy, kind="system", place=folder))

@@ -2,42 +2,82 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _checks, _notices
 from .._atomic import Drafts
 from .._files import handles, planes, saving, suffix_of
 from .._files.completeness import fault_of
 from .._files.dataset import Dataset, NotAnImage, library
+from .._messages import Message, Setting, bad_argument, prefixed, text_of
 from .._pipeline.progress import Progress, settings_for
-from .._pipeline.recipe import RUN_KEY, Recipe
+from .._pipeline.recipe import Recipe, Stamp, input_of, stamped_json
 from .._pipeline.request import Request, as_model, open_source
 from .._pipeline.result import float_type, output_type
 from .._tiling import cluster, tasks
 from .._tiling.tiles import memory_budget
-from . import methods_file
-from .account import Outcome, explain
+from . import methods_file, replay, residuals
+from .account import Outcome
 from .excerpts import Excerpts
+from .faults import explain, guarded, reading
 from .inputs import Input, find
 from .labels import in_array_order, labelled
 from .noise_maps import NoiseMap
-from .outputs import FORMATS, Outputs, check_room, is_one_file, labels_of, run_of
+from .outputs import FORMATS, Outputs, check_room, is_one_file, labels_of, run_of, stamp_of
 
 _TIMEOUT = 15  # Seconds for which a scheduler that does not answer is tried.
+_TAKEN_AS_RICIAN = Message(
+    "it is an MR magnitude image, so its noise is taken as Rician and the bias of that is removed.",
+    ("To keep the mean as it is, ", Setting("noise", "gaussian"), "."),
+    kind="noise",
+)
 
 
 class Cancelled(BaseException):
     """Raised by a progress callback. Unlike an error in one file, it ends the whole batch."""
 
 
+def _tell(remarks: Iterable[str]) -> None:
+    """Add to the warnings of the outcome that is being worked on."""
+    for remark in remarks:
+        _notices.warn(remark)
+
+
 def _is_finished(run: str, like: Dataset, path: Path) -> bool:
     return run_of(path) == run and fault_of(path, like) is None
+
+
+def _is_wanted(path: Path, run: str, like: Dataset, overwrite: bool) -> bool:
+    """Whether the output is still to be written. Raises if something else is in its way."""
+    is_taken = not overwrite and os.path.lexists(path)
+    if is_taken and run_of(path) == run:
+        if fault := fault_of(path, like):  # Someone may have edited it, so it stays.
+            cause = f"{path} is from this input, but is no longer whole: {fault}."
+            remedy = ("To write it again, ", Setting("overwrite", True), ".")
+            raise FileExistsError(Message(cause, remedy, kind="output", place=path))
+        return False
+    saving.check_replaceable(path)
+    if is_taken:
+        cause = f"{path} exists, and is not from this input with these settings."
+        remedy = ("Choose another output, or ", Setting("overwrite", True), ".")
+        raise FileExistsError(Message(cause, remedy, kind="output", place=path))
+    return True
+
+
+class _Placed(NamedTuple):
+    """An image with every axis named."""
+
+    dataset: Dataset
+    spacing: Sequence[float] | None
+    """To smooth with, in the array's order. None is a recipe's, or else the same along all axes."""
+    sigmas: Any
+    """The noise map, or None."""
 
 
 @dataclass(frozen=True)
@@ -79,28 +119,49 @@ class Batch:
         if is_one_file(self.output):
             saving.check_format(self.output)
         elif self.output.is_file():
-            raise ValueError(f"{self.output} is a file. Give a folder, or an image's name.")
+            remedy = "Give a folder, or an image's name."
+            raise ValueError(
+                Message(f"{self.output} is a file.", remedy, kind="output", place=self.output)
+            )
         try:
-            found = find(paths, self.output, len(self.axes or ""))
+            with _notices.ignored():  # Each file gives its warnings when it is read for the run.
+                found = self._find(paths)
         finally:
             handles.close_all()
         images = [its.paths[0] for its in found if not its.is_left_out]
         if is_one_file(self.output) and len(images) > 1:
             are_planes = [len(images)] == [len(group) for group in planes.sequences(images)]
-            raise ValueError(
-                f"There are {len(images)} images, and the output is one file. Give a folder."
-                + " To stack them instead, name the stack's axes, such as --axes ZYX." * are_planes
+            stacking = (" To stack them instead, name the axes: ", Setting("axes", "ZYX"), ", say.")
+            raise bad_argument(
+                "output",
+                f"is one file, and there are {len(images)} images.",
+                ("Give a folder.", *(stacking if are_planes else ())),
             )
         return found
+
+    @property
+    def _recipe(self) -> Recipe | None:
+        return self.request.model if isinstance(self.request.model, Recipe) else None
+
+    def _find(self, paths: Sequence[Path]) -> list[Input]:
+        """Planes are stacked if the axes are named, or if a recipe was made from their stack."""
+        recipe = self._recipe
+        if self.axes is None and recipe and input_of(recipe):
+            return find(paths, self.output, len(recipe.axes), partial(replay.is_made_from, recipe))
+        return find(paths, self.output, len(self.axes or ""))
 
     @contextmanager
     def _client(self) -> Iterator[Any]:
         if not self.scheduler:
             yield None
             return
-        distributed = library("distributed", "--scheduler")
-        with distributed.Client(self.scheduler, timeout=_TIMEOUT, set_as_default=False) as client:
+        distributed = library("distributed", "A cluster")
+        client = distributed.Client(self.scheduler, timeout=_TIMEOUT, set_as_default=False)
+        try:
             yield client
+        finally:
+            with suppress(*cluster.CUT_OFF):  # Each unfinished file has been told of that.
+                client.close()
 
     def run(
         self,
@@ -143,11 +204,12 @@ class Batch:
 
     def _each_image(self, source: Input, shared: _Shared, progress: Progress) -> Iterator[Outcome]:
         try:
-            with _notices.collected() as on_opening:
+            with _notices.collected() as on_opening, reading():
                 datasets = source.read()
         except Exception as error:
             is_left_out = source.is_optional and isinstance(error, NotAnImage)
-            yield Outcome(source.paths, "left out" if is_left_out else "failed", explain(error))
+            reason = explain(error, source.paths[0])
+            yield Outcome(source.paths, "left out" if is_left_out else "failed", reason)
             return
         fingerprint = cache(source.fingerprint)
         for number, (dataset, label) in enumerate(zip(datasets, labels_of(datasets), strict=True)):
@@ -155,32 +217,29 @@ class Batch:
             def report(fraction: float, number: int = number) -> None:
                 progress((number + fraction) / len(datasets))
 
-            remarks: list[str] = []
             with _notices.collected() as caught:
                 try:
                     paths = shared.outputs.paths(source, label, dataset)
-                    outcome = self._one(
-                        source, dataset, paths, fingerprint(), shared, report, remarks
-                    )
+                    outcome = self._one(source, dataset, paths, fingerprint(), shared, report)
                 except Exception as error:
                     which = " ".join(
                         filter(None, (label[1:], dataset.name and f"({dataset.name})"))
                     )
-                    outcome = Outcome(
-                        source.paths, "failed", f"{which}: " * bool(label) + explain(error)
-                    )
-            if outcome.status != "skipped":
-                remarks += map(str, on_opening + caught)
+                    reason = explain(error, source.paths[0])
+                    reason = prefixed(f"{which}: " if label else "", reason)
+                    outcome = Outcome(source.paths, "failed", reason)
+            remarks = [] if outcome.status == "skipped" else map(text_of, on_opening + caught)
             yield replace(outcome, warnings=tuple(dict.fromkeys(remarks)))
 
     def _request_for(self, dataset: Dataset, path: Path) -> Request:
         """The batch's request, as it applies to one image and its output."""
         request = self.request
-        if suffix_of(path) == ".png" and request.dtype is None:
+        has_png_type = self._recipe is not None and self._recipe.dtype in ("uint8", "uint16")
+        if suffix_of(path) == ".png" and request.dtype is None and not has_png_type:
             request = replace(request, dtype="same")
         return request.for_magnitude_image() if dataset.is_mr_magnitude else request
 
-    def _digest(self, fingerprint: bytes, request: Request) -> str:
+    def _digest(self, fingerprint: bytes, request: Request, is_repeat: bool) -> str:
         """Of an input and the options, however those were spelled."""
         if isinstance(request.model, str):
             request = replace(request, model=as_model(request.model))
@@ -190,7 +249,26 @@ class Batch:
         across = () if request.across is None else (request.across,)
         options = repr((request, self.axes, spacing, *across)).encode()
         options += self.noise_map.digest() if self.noise_map else b""
+        options += b"repeat" if is_repeat else b""
         return hashlib.sha256(fingerprint + options).hexdigest()[:32]
+
+    def _placed(self, dataset: Dataset, is_repeat: bool) -> _Placed:
+        """With the user's axes and spacing, else a repeated run's, the file's, or a recipe's."""
+        recipe, axes, spacing, in_file = self._recipe, self.axes, self.spacing, dataset.axes
+        if recipe and is_repeat:
+            axes, spacing = replay.overrides(recipe, dataset, axes, spacing)
+        dataset = labelled(dataset, axes, spacing, recipe.axes if recipe else None)
+        _tell(dataset.remarks)
+        if recipe and axes is None:
+            _tell(replay.about_axes(recipe, dataset.axes))
+        if recipe and self.request.across is None:
+            _tell(replay.about_across(recipe, dataset.axes))
+        spacing = in_array_order(spacing, dataset.axes, axes)
+        if spacing is None and (dataset.unit or set(dataset.spacing(dataset.axes)) != {1}):
+            spacing = dataset.spacing(dataset.axes)
+            _tell(replay.about_spacing(recipe, dataset, self.axes) if recipe else ())
+        sigmas = self.noise_map.along(dataset.axes, in_file) if self.noise_map else None
+        return _Placed(dataset, spacing, sigmas)
 
     def _one(
         self,
@@ -200,65 +278,48 @@ class Batch:
         fingerprint: bytes,
         shared: _Shared,
         progress: Progress,
-        remarks: list[str],
     ) -> Outcome:
-        request = self._request_for(dataset, paths[0])
-        run = self._digest(fingerprint, request)
-        wanted = {}
-        for kind, path in zip(tasks.KINDS, paths, strict=False):
-            if not self.overwrite and os.path.lexists(path) and run_of(path) == run:
-                if fault := fault_of(path, dataset):  # Someone may have edited it, so it stays.
-                    raise FileExistsError(
-                        f"{path} is from this input, but is no longer whole: {fault}. "
-                        "Write it again with --overwrite."
-                    )
-                continue
-            saving.check_replaceable(path)
-            if not self.overwrite and os.path.lexists(path):
-                raise FileExistsError(
-                    f"{path} exists, and is not from this input with these settings. "
-                    "Choose another output, or replace it with --overwrite."
-                )
-            wanted[kind] = path
+        request, result = self._request_for(dataset, paths[0]), paths[0]
+        content = replay.input_digest(fingerprint, dataset)
+        is_repeat = self._recipe is not None and input_of(self._recipe) == content
+        stamp = Stamp(self._digest(fingerprint, request, is_repeat), content)
+        wanted = {
+            kind: path
+            for kind, path in zip(tasks.KINDS, paths, strict=False)
+            if _is_wanted(path, stamp.run, dataset, self.overwrite)
+        }
         asked = request.departures(noise_map=self.noise_map)
         if not wanted:
             with suppress(ValueError):  # A later release may have written it.
-                shared.results[paths[0]] = Recipe.load(paths[0]), asked
-            return Outcome(source.paths, "skipped", f"{paths[0]} is already finished", tuple(paths))
-        likely = request.model.axes if isinstance(request.model, Recipe) else None
-        dataset = labelled(dataset.loaded(), self.axes, self.spacing, likely)
-        remarks += dataset.remarks
+                shared.results[result] = Recipe.load(result), asked
+            return Outcome(source.paths, "skipped", f"{result} is already finished", tuple(paths))
+        placed = self._placed(guarded(dataset), is_repeat)
         if request.noise != self.request.noise:
-            remarks.append(
-                "it is an MR magnitude image, so its noise is taken as Rician and the bias of that "
-                "is removed. To keep the mean as it is, set the noise to gaussian."
-            )
+            _notices.warn(_TAKEN_AS_RICIAN)
+        replaced = stamp_of(result) if self.overwrite else None
         with cluster.explaining_faults(shared.client):
-            recipe = self._write(dataset, request, run, wanted, shared, progress, remarks)
-        shared.results[paths[0]] = recipe, asked
+            recipe = self._write(placed, request, stamp, wanted, shared, progress)
+        shared.results[result] = recipe, asked
+        if not self.residual:
+            _tell(residuals.retire(result, replaced, shared.outputs, self.overwrite))
         noises = "; ".join(str(noise) for noise in recipe.noises if noise)
-        message = f"{paths[0]} ({dataset.axes}{', ' * bool(noises)}{noises})"
+        message = f"{result} ({placed.dataset.axes}{', ' * bool(noises)}{noises})"
         return Outcome(source.paths, "done", message, tuple(paths))
 
     def _write(
         self,
-        dataset: Dataset,
+        placed: _Placed,
         request: Request,
-        run: str,
+        stamp: Stamp,
         paths: Mapping[str, Path],
         shared: _Shared,
         progress: Progress,
-        remarks: list[str],
     ) -> Recipe:
         """Denoise one image into a file for each of the kinds in ``paths``."""
+        dataset, spacing, sigmas = placed
         likes = {kind: replace(dataset, is_residual=kind == "residual") for kind in paths}
         for kind, path in paths.items():
             saving.check_fit(path, likes[kind])
-        spacing = in_array_order(self.spacing, dataset.axes, self.axes)
-        # A file without a calibration takes the recipe's spacing.
-        if spacing is None and (dataset.unit or set(dataset.spacing(dataset.axes)) != {1}):
-            spacing = dataset.spacing(dataset.axes)
-        sigmas = self.noise_map and self.noise_map.along(dataset.axes)
         image = open_source(dataset.array, request.model, dataset.axes, spacing, None, None, sigmas)
         settings, share = settings_for(self.workers, progress), request.share_of_time(image)
         first, itemsize = (
@@ -269,7 +330,7 @@ class Batch:
         recipe = request.recipe(image, settings.part(0, share))
         budget = cluster.task_budget(self.memory, shared.client)
         tiled = tasks.TiledRun.of(image, recipe, budget, settings.part(share, share))
-        note = recipe.to_json().replace("{", f'{{\n  "{RUN_KEY}": "{run}",', 1)
+        note = stamped_json(recipe, stamp)
         types = {
             "image": output_type(image.array.dtype, recipe),
             "residual": float_type(image.array.dtype),
@@ -286,7 +347,7 @@ class Batch:
                         tiled.cores,
                         overwrite=self.overwrite,
                         drafts=shared.drafts,
-                        is_finished=partial(_is_finished, run, dataset),
+                        is_finished=partial(_is_finished, stamp.run, dataset),
                     )
                 )
                 for kind, path in paths.items()
@@ -299,7 +360,7 @@ class Batch:
                 cluster.write(
                     shared.client, tiled, image, targets, settings.part(share, 1), shared.notify
                 )
-            remarks += excerpts.verdict(recipe) if excerpts else ()
+            _tell(excerpts.verdict(recipe) if excerpts else ())
         for kind, path in paths.items():
-            remarks += saving.losses(path, likes[kind], types[kind])
+            _tell(saving.losses(path, likes[kind], types[kind]))
         return recipe

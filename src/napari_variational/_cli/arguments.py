@@ -161,6 +161,13 @@ def _add_denoise(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def denoise_flags() -> set[str]:
+    """The long flags of the denoise command."""
+    command = argparse.ArgumentParser()
+    _add_denoise(command)
+    return set(map(flag_of, vars(command.parse_args(["input", "--output", "output"]))))
+
+
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="napari-variational",

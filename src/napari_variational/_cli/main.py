@@ -15,7 +15,7 @@ from typing import Any
 from tqdm import tqdm
 
 from .._api import estimate_noise
-from .._batch.account import explain
+from .._batch.faults import explain, guarded, reading
 from .._batch.inputs import Input, find
 from .._batch.labels import in_array_order, labelled
 from .._batch.noise_maps import NoiseMap
@@ -25,11 +25,18 @@ from .._files.handles import close_all
 from .._models import MODELS
 from .._models.interface import traits
 from .._pipeline.request import Request
+from .._tiling.cluster import SCHEDULER_LOST
 from . import arguments
+from .spelling import for_command
 
 
 def _complain(text: str) -> None:
     tqdm.write(text, file=sys.stderr)
+
+
+def _is_no_error(record: logging.LogRecord) -> bool:
+    """A client logs tracebacks when it loses its scheduler, which the run reports in one line."""
+    return record.levelno < logging.ERROR
 
 
 def _batch(options: argparse.Namespace) -> Batch:
@@ -64,6 +71,7 @@ def _denoise(options: argparse.Namespace) -> int:
     inputs = batch.inputs(options.inputs)
     numbers = {its.paths[0]: n for n, its in enumerate(inputs, 1) if not its.is_left_out}
     counts: Counter[str] = Counter()
+    is_cut_off = False
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     pause = 0.1 if sys.stderr.isatty() else 10  # A log file should not fill with bars.
     with tqdm(
@@ -78,11 +86,15 @@ def _denoise(options: argparse.Namespace) -> int:
         for source, outcome in batch.run(inputs, progress, _complain):
             counts[outcome.status] += 1
             for remark in outcome.warnings:
-                _complain(f"warning: {source}: {remark}")
-            if outcome.status == "failed":
-                _complain(f"error: {source}: {outcome.message}")
+                _complain(f"warning: {source}: {for_command(remark)}")
+            if outcome.message == SCHEDULER_LOST:
+                if not is_cut_off:
+                    _complain(f"error: {outcome.message}")
+                is_cut_off = True
+            elif outcome.status == "failed":
+                _complain(f"error: {source}: {for_command(outcome.message)}")
             elif outcome.status == "left out":
-                _complain(f"left out: {source}: {outcome.message}")
+                _complain(f"left out: {source}: {for_command(outcome.message)}")
             elif not options.quiet:
                 tqdm.write(f"{outcome.status}: {outcome.message}")
     if counts.total() > 1 and not options.quiet:
@@ -92,11 +104,12 @@ def _denoise(options: argparse.Namespace) -> int:
 
 def _noises(source: Input, options: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """A report for each channel of each image, printed as it comes unless JSON is asked for."""
-    datasets = source.read()
+    with reading():
+        datasets = source.read()
     for found, label in zip(datasets, labels_of(datasets), strict=True):
-        dataset = labelled(found.loaded(), options.axes, options.spacing)
+        dataset = labelled(guarded(found), options.axes, options.spacing)
         for remark in dataset.remarks:
-            _complain(f"warning: {source}: {remark}")
+            _complain(f"warning: {source}: {for_command(remark)}")
         noise = estimate_noise(
             dataset.array,
             options.kind,
@@ -120,9 +133,8 @@ def _estimate(options: argparse.Namespace) -> int:
         try:
             reports.extend(_noises(source, options))
         except Exception as error:
-            _complain(
-                f"{'left out' if source.is_left_out else 'error'}: {source}: {explain(error)}"
-            )
+            what = "left out" if source.is_left_out else "error"
+            _complain(f"{what}: {source}: {for_command(explain(error))}")
             status |= not source.is_left_out
         finally:
             close_all()
@@ -167,13 +179,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     options = arguments.parser().parse_args(argv)
     logging.getLogger("tifffile").addHandler(logging.NullHandler())  # Its reader reports faults.
+    logging.getLogger("distributed.client").addFilter(_is_no_error)
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that drafts are removed.
     commands = {"denoise": _denoise, "estimate": _estimate, "models": _models, "demo": _demo}
     try:
         return commands[options.command](options)
     except (ValueError, TypeError, OSError, ImportError) as error:
-        _complain(f"error: {error}")
+        _complain(f"error: {for_command(error)}")
         return 2
     except KeyboardInterrupt:
         _complain("Stopped. Finished outputs are kept, and the same command goes on from there.")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._messages import bad_argument
 from .law import Law
 
 KINDS = ("gaussian", "poisson-gaussian", "impulse", "rician", "speckle")
@@ -216,9 +217,10 @@ def check_axes_of(noise: Noise, ndim: int) -> None:
     counts |= {"lines": len(noise.lines), "bands": len(noise.bands)}
     for name, count in counts.items():
         if count not in (0, ndim):
-            raise ValueError(
-                f"noise has {name} for {count} axes, but the image has {ndim} spatial axes. "
-                "Estimate it with the same axes."
+            raise bad_argument(
+                "noise",
+                f"has {name} for {count} axes, but the image has {ndim} spatial axes.",
+                "Estimate it with the same axes.",
             )
     for part in filter(None, (*noise.colours, noise.pattern)):
         check_axes_of(part, ndim)

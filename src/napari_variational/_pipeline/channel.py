@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import _checks
 from .._frame import Frame
+from .._messages import Message, Setting, bad_argument
 from .._models import Model, interface
 from .._models.interface import given_weights, missing_weights, traits
 from .._noise import bands, in_time
@@ -94,9 +95,10 @@ class Channel:
         """Reasons to think that its values are not intensities with noise on them."""
         for frame in self.crops.frames[:1]:
             if what := input_warnings.is_drawn(frame):
-                yield (
-                    f"The image looks like {what}, so it is left as it is. Denoise the image that "
-                    "it was made from, or give the noise's σ."
+                yield Message(
+                    f"The image looks like {what}, so it is left as it is.",
+                    ("Denoise the image that it was made from, or ", Setting("sigma"), "."),
+                    kind="image",
                 )
             yield from input_warnings.about_values(frame)
 
@@ -162,18 +164,20 @@ def noise_per_channel(noise: object, source: Source) -> list[str | float | Noise
     count, ndim = source.layout.size("C"), len(source.layout.spatial)
     items: list[Any] = list(noise) if isinstance(noise, list | tuple) else [noise] * count
     if len(items) != count:
-        raise ValueError(
-            f"noise has {len(items)} entries for {count} channels. Give one, or one each."
+        raise bad_argument(
+            "noise", f"has {len(items)} entries for {count} channels.", "Give one, or one each."
         )
     for item in items:
         if isinstance(item, Real):
             _checks.number("noise", item, 0)
         elif not isinstance(item, Noise):
-            _checks.choice("noise (a σ, a Noise or a kind)", item, ("auto", *KINDS))
+            _checks.choice("noise", item, ("auto", *KINDS), "(a σ, a Noise or a kind) ")
         elif len(item.correlation) not in (0, ndim):
-            raise ValueError(
-                f"noise has a correlation for {len(item.correlation)} axes, but the image has "
-                f"{ndim} spatial axes. Estimate it with the same axes."
+            raise bad_argument(
+                "noise",
+                f"has a correlation for {len(item.correlation)} axes, but the image has "
+                f"{ndim} spatial axes.",
+                "Estimate it with the same axes.",
             )
         else:
             check_axes_of(item, ndim)

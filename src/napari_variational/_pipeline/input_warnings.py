@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from .. import _notices
 from .._frame import Frame
+from .._messages import Message, Setting
 from .._noise.classic import has_extrema
 from .._noise.planes import as_planes
 
@@ -147,12 +148,16 @@ def about_axes(source: Source) -> Iterator[str]:
         return
     crop = _middle(source)
     if has_alpha and has_extrema(as_planes(crop[..., 3], layout.spacing)):
-        yield (
+        yield Message(
             "The last of the four samples is taken as alpha and is not denoised, but it looks "
-            f'noisy. If it is a channel, pass axes="{layout.axes.replace("S", "C")}".'
+            "noisy.",
+            ("If it is a channel, ", Setting("axes", layout.axes.replace("S", "C")), "."),
+            kind="axes",
         )
     if is_stack and _looks_like_time(crop):
-        yield (
+        yield Message(
             "The first axis is taken as depth and smoothed, but it looks like time, whose brief "
-            'events that would blur. Pass axes="TYX", or axes="ZYX" if it is depth.'
+            "events that would blur.",
+            (Setting("axes", "TYX"), ". If it is depth, ", Setting("axes", "ZYX"), "."),
+            kind="axes",
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _checks
 from .._frame import Frame, dimensions
+from .._messages import Setting, bad_argument
 from .input_warnings import about_axes, warn
 
 Array = Any
@@ -36,18 +37,27 @@ def as_array(image: object, name: str = "image") -> Array:
         try:
             array = np.asarray(image)
         except (TypeError, ValueError) as error:
-            raise TypeError(f"{name} is not an array of numbers: {error}") from None
+            raise bad_argument(
+                name, f"is not an array of numbers: {error}", error=TypeError
+            ) from None
     if array.dtype.kind == "c" and name != "image":
-        raise TypeError(f"{name} is complex ({array.dtype}). Give real numbers.")
+        raise bad_argument(
+            name, f"is complex ({array.dtype}).", "Give real numbers.", error=TypeError
+        )
     if array.dtype.kind not in "biufc":
         what = type(image).__name__ if array.ndim == 0 else f"an array of {array.dtype}"
-        raise TypeError(
-            f"{name} must be an array of real numbers, but is {what}. Read files first."
+        raise bad_argument(
+            name,
+            f"must be an array of real numbers, but is {what}.",
+            "Read files first.",
+            error=TypeError,
         )
     if array.ndim == 0:
-        raise ValueError(f"{name} is a single number. Pass an array with at least one axis.")
+        raise bad_argument(name, "is a single number.", "Pass an array with at least one axis.")
     if not all(size > 0 for size in array.shape):
-        raise ValueError(f"{name} is empty: its shape is {array.shape}. Pass at least one pixel.")
+        raise bad_argument(
+            name, f"is empty: its shape is {array.shape}.", "Pass at least one pixel."
+        )
     return array
 
 
@@ -55,22 +65,29 @@ def default_axes(shape: Sequence[int], is_complex: bool = False) -> str:
     """The roles that an array's axes have unless they are named. RGB is guessed as napari does."""
     is_rgb = len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) > 30 and not is_complex
     if len(shape) - is_rgb not in _DEFAULT_AXES:
-        raise ValueError(f"image has {len(shape)} axes, too many to guess. Name them with axes=.")
+        remedy = ("To name them, ", Setting("axes"), ".")
+        raise bad_argument("image", f"has {len(shape)} axes, too many to guess.", remedy)
     return _DEFAULT_AXES[len(shape) - is_rgb] + "S" * is_rgb
 
 
 def checked_axes(axes: object, ndim: int | None = None) -> str:
     if not isinstance(axes, str):
-        raise TypeError(f'axes must be a string such as "ZYX", but is {axes!r}.')
+        raise bad_argument(
+            "axes", f'must be a string such as "ZYX", but is {axes!r}.', error=TypeError
+        )
     letters = axes.upper()
     if ndim is not None and len(letters) != ndim:
-        raise ValueError(
-            f"axes is {axes!r}, but the image has {ndim} axes. Give a letter for each."
+        raise bad_argument(
+            "axes", f"is {axes!r}, but the image has {ndim} axes.", "Give a letter for each."
         )
     if set(letters) - set("TCZYXS") or any(letters.count(letter) > 1 for letter in "CZYXS"):
-        raise ValueError(f"axes is {axes!r}. Use T, C, Z, Y, X and S; only T may be repeated.")
+        raise bad_argument(
+            "axes", f"is {axes!r}.", "Use T, C, Z, Y, X and S; only T may be repeated."
+        )
     if not set(letters) & set(SPATIAL):
-        raise ValueError(f"axes is {axes!r}, with nothing to smooth along. Include Z, Y or X.")
+        raise bad_argument(
+            "axes", f"is {axes!r}, with nothing to smooth along.", "Include Z, Y or X."
+        )
     return letters
 
 
@@ -83,9 +100,10 @@ def checked_spacing(spacing: object, axes: str) -> tuple[float, ...]:
         else _checks.numbers("spacing", spacing, 0, above=True)
     )
     if len(steps) != len(names):
-        raise ValueError(
-            f"spacing has {len(steps)} numbers, but axes {axes!r} need {len(names)}. "
-            f"Give one for each of {', '.join(names)}."
+        raise bad_argument(
+            "spacing",
+            f"has {len(steps)} numbers, but axes {axes!r} need {len(names)}.",
+            f"Give one for each of {', '.join(names)}.",
         )
     # Rounded, so that the unit of length cannot show in the last digit.
     return tuple(float(f"{step / min(steps):.10g}") for step in steps)
@@ -109,13 +127,14 @@ class Layout:
             default_axes(shape, is_complex) if axes is None else checked_axes(axes, len(shape))
         )
         if is_complex and "S" in letters:
-            raise ValueError(
-                f"axes is {letters!r}, but a complex image has no colours. Use C for S."
+            raise bad_argument(
+                "axes", f"is {letters!r}, but a complex image has no colours.", "Use C for S."
             )
         if "S" in letters and shape[letters.index("S")] > 4:
-            raise ValueError(
-                f"axes is {letters!r}, but the S axis has {shape[letters.index('S')]} entries. "
-                "S is for RGB or RGBA samples; call other channels C."
+            raise bad_argument(
+                "axes",
+                f"is {letters!r}, but the S axis has {shape[letters.index('S')]} entries.",
+                "S is for RGB or RGBA samples; call other channels C.",
             )
         return cls(tuple(shape), letters, checked_spacing(spacing, letters), is_complex)
 
@@ -249,17 +268,20 @@ class Source:
         return factors[0] if len(factors) == 1 else factors.mean(axis=0)
 
 
-def nothing_valid() -> ValueError:
-    return ValueError(
-        "image has no valid pixel: all are NaN, infinite or outside the mask. "
-        "The mask must be True where the data is valid."
+def nothing_valid() -> Exception:
+    return bad_argument(
+        "image",
+        "has no valid pixel: all are NaN, infinite or outside the mask.",
+        "The mask must be True where the data is valid.",
     )
 
 
 def _checked_mask(mask: object, layout: Layout) -> Array:
     valid = as_array(mask, "mask")
     if valid.dtype != bool:
-        raise TypeError(f"mask has type {valid.dtype}. Give booleans, such as mask > 0.")
+        raise bad_argument(
+            "mask", f"has type {valid.dtype}.", "Give booleans, such as mask > 0.", error=TypeError
+        )
     return _spread(valid, layout, "mask")
 
 
@@ -277,12 +299,13 @@ def _largest(values: Array, name: str, one: str = "factor", many: str = "factors
     factors = _sliceable(values)
     ends = np.asarray(np.stack([factors.min(), factors.max()]), float)  # One pass, if it is lazy.
     if not np.isfinite(ends).all():
-        raise ValueError(
-            f"{name} holds NaN or infinity. Give a finite {one} at every pixel, "
-            "and leave pixels out with mask."
+        raise bad_argument(
+            name,
+            "holds NaN or infinity.",
+            f"Give a finite {one} at every pixel, and leave pixels out with mask.",
         )
     if ends[0] < 0:
-        raise ValueError(f"{name} goes down to {ends[0]:g}. Give {many} of 0 or more.")
+        raise bad_argument(name, f"goes down to {ends[0]:g}.", f"Give {many} of 0 or more.")
     return float(ends[1])
 
 
@@ -305,7 +328,8 @@ def _spread(values: Array, layout: Layout, name: str) -> Array:
                 slice(None) if axis in kept else None for axis in range(len(layout.shape))
             )
             return np.broadcast_to(_sliceable(values)[spread], layout.shape)
-    raise ValueError(
-        f"{name} has shape {values.shape}, which does not fit the image's {layout.shape}. "
-        f"Give that shape, or the spatial shape {layout.frame_shape}."
+    raise bad_argument(
+        name,
+        f"has shape {values.shape}, which does not fit the image's {layout.shape}.",
+        f"Give that shape, or the spatial shape {layout.frame_shape}.",
     )

@@ -7,13 +7,14 @@ import os
 import re
 from dataclasses import KW_ONLY, asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks
 from .._atomic import whole_or_nothing
 from .._files import WRITABLE, format_of, suffix_of
+from .._messages import Message, Option, Setting, bad_argument
 from .._models import MODELS, Hybrid, Model
 from .._models.interface import missing_weights, traits
 from .._noise.description import Noise, check_axes_of
@@ -26,37 +27,60 @@ VERSION = 3
 FIRST_RELEASE = "0.1.0"
 """The only one that wrote format version 1."""
 RUN_KEY = "run"
-"""In an output file, a digest of the input and the options, by which a rerun knows it is done."""
+"""The entry for a `Stamp`. Every release lets it hold any text."""
 
 _LARGEST_FILE = 1 << 24
 _NUMBERS = re.compile(r"\[(\n[-+.e\d,\s]+)\]")
 
 
+class Stamp(NamedTuple):
+    """Which run on which file made a recipe, as two digests. An empty one is not known."""
+
+    run: str
+    """Of the input and the options, by which a rerun knows it is done. Only outputs hold it."""
+    input: str
+    """Of the input alone, by which a replay knows that it repeats the run. New in 0.4.0."""
+
+    def __str__(self) -> str:
+        return f"{self.run} from {self.input}".strip()
+
+    @classmethod
+    def in_document(cls, document: dict[str, Any]) -> Stamp:
+        run, _, source = str(document.get(RUN_KEY) or "").partition("from")
+        return cls(run.strip(), source.strip())
+
+
 def check_solver(model: Model, solver: object) -> str:
-    return _checks.choice(f"solver (for {model.name})", solver, ("auto", *traits(model).solvers))
+    options = ("auto", *traits(model).solvers)
+    return _checks.choice("solver", solver, options, f"(for {model.name}) ")
 
 
 def checked_across(across: object, model: Model, axes: str | None = None) -> str | None:
     """``across`` as None, ``"T"``, ``"C"`` or ``"TC"``, for that model and an image's axes."""
     if across is not None and not isinstance(across, str):
-        raise TypeError(f'across must be "T", "C", "TC" or None, but is {across!r}.')
+        complaint = f'must be "T", "C", "TC" or None, but is {across!r}.'
+        raise bad_argument("across", complaint, error=TypeError)
     if not across:
         return None
     letters = "".join(sorted(across.upper(), reverse=True))
     if letters not in ("T", "C", "TC"):
-        raise ValueError(
-            f'across is {across!r}. Give "T" for time, "C" for channels or "TC" for both. '
-            "Z, Y and X are always smoothed together."
+        raise bad_argument(
+            "across",
+            f"is {across!r}.",
+            'Give "T" for time, "C" for channels or "TC" for both. '
+            "Z, Y and X are always smoothed together.",
         )
     if not traits(model).shares_frames:
-        raise ValueError(
-            f"across is {across!r}, which the model {model.name} does not support. Use the default "
-            f"model, {Hybrid.name}, or leave out across."
+        raise bad_argument(
+            "across",
+            f"is {across!r}, which the model {model.name} does not support.",
+            (f"Use the default model, {Hybrid.name}, or leave out ", Option("across"), "."),
         )
     if axes is not None and (missing := [letter for letter in letters if letter not in axes]):
-        raise ValueError(
-            f"across is {across!r}, but the image's axes {axes!r} have no {missing[0]}. "
-            f'Name its axes, as in axes="{letters}YX".'
+        raise bad_argument(
+            "across",
+            f"is {across!r}, but the image's axes {axes!r} have no {missing[0]}.",
+            ("Name its axes: for example, ", Setting("axes", f"{letters}YX"), "."),
         )
     return letters
 
@@ -70,7 +94,8 @@ def checked_dtype(dtype: object) -> str | None:
     except (TypeError, ValueError, SyntaxError):
         named = np.dtype(object)
     if named.kind not in "iuf":
-        raise ValueError(f'dtype is {dtype!r}. Give "same", or a real type such as "float32".')
+        remedy = 'Give "same", or a real type such as "float32".'
+        raise bad_argument("dtype", f"is {dtype!r}.", remedy)
     return str(named.name)
 
 
@@ -100,6 +125,8 @@ class Recipe:
 
     models: tuple[Model, ...]
     noises: tuple[Noise | None, ...]
+    # `Stamp.input`. It is no argument, so a recipe that is derived from this one does not have it.
+    _input: str = field(default="", init=False, repr=False, compare=False)
     _: KW_ONLY
     axes: str
     spacing: tuple[float, ...]
@@ -157,15 +184,7 @@ class Recipe:
         >>> '"weight": 20.0' in recipe.to_json()
         True
         """
-        channels = [
-            {"model": {"name": model.name, **asdict(model)}, "noise": noise and asdict(noise)}
-            for model, noise in zip(self.models, self.noises, strict=True)
-        ]
-        settings = {name: getattr(self, name) for name in _SETTINGS}
-        document = {"format": FORMAT, "version": VERSION, **settings, "channels": channels}
-        # A list of numbers takes one line, or a spectrum would fill pages.
-        text = json.dumps(document, indent=2)
-        return _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text) + "\n"
+        return stamped_json(self, Stamp("", self._input))
 
     @classmethod
     def from_json(cls, text: str) -> Recipe:
@@ -222,7 +241,8 @@ class Recipe:
             and target.exists()
             and not (target.is_file() and target.read_bytes() == content)
         ):
-            raise FileExistsError(f"{target} exists. Choose another name, or pass overwrite=True.")
+            remedy = ("Choose another name, or ", Setting("overwrite", True), ".")
+            raise FileExistsError(Message(f"{target} exists.", remedy, kind="output", place=target))
         with whole_or_nothing(target, overwrite=True) as draft:
             draft.write_bytes(content)
 
@@ -258,6 +278,24 @@ def channel_of(recipe: Recipe, index: int) -> tuple[Model, Noise | None]:
     """The model and the noise for one of an image's channels."""
     index %= len(recipe.models)
     return recipe.models[index], recipe.noises[index]
+
+
+def input_of(recipe: Recipe) -> str:
+    """`Stamp.input`, if the recipe was read from an output, or from a saved copy of that one."""
+    return recipe._input  # noqa: SLF001
+
+
+def stamped_json(recipe: Recipe, stamp: Stamp) -> str:
+    channels = [
+        {"model": {"name": model.name, **asdict(model)}, "noise": noise and asdict(noise)}
+        for model, noise in zip(recipe.models, recipe.noises, strict=True)
+    ]
+    settings = {name: getattr(recipe, name) for name in _SETTINGS}
+    document: dict[str, Any] = {RUN_KEY: str(stamp)} if stamp.input else {}
+    document |= {"format": FORMAT, "version": VERSION, **settings, "channels": channels}
+    # A list of numbers takes one line, or a spectrum would fill pages.
+    text = json.dumps(document, indent=2)
+    return _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text) + "\n"
 
 
 def _text_in(path: Path) -> str:
@@ -309,11 +347,13 @@ def _parsed(document: object) -> Recipe:
     if version == 1:  # Later versions only added entries, whose defaults mean what it meant.
         document.setdefault("package_version", FIRST_RELEASE)
     channels = [_entries("a channel", c, ["model", "noise"], []) for c in document["channels"]]
-    return Recipe(
+    recipe = Recipe(
         tuple(_model(channel["model"]) for channel in channels),
         tuple(_noise(channel["noise"]) for channel in channels),
         **{name: document[name] for name in _SETTINGS if name in document},
     )
+    object.__setattr__(recipe, "_input", Stamp.in_document(document).input)
+    return recipe
 
 
 def _model(block: object) -> Model:

@@ -10,6 +10,7 @@ from typing import Any
 
 from .. import _checks
 from .._kernels.threads import parallel_map
+from .._messages import Option, Setting, bad_argument, bad_image
 from .._models import MODELS, Hybrid, Model, interface
 from .._models.interface import given_weights, missing_weights, traits
 from .._noise.description import Noise, permuted
@@ -68,20 +69,20 @@ def _axes_from(recipe: Recipe, shape: tuple[int, ...]) -> str:
     while len(axes) > wanted and (spare := [a for a in "TCZ" if a in axes]):
         axes = axes.replace(spare[0], "", 1)
     if (has_room and is_rgb) or len(axes) > wanted or ("C" not in axes and len(recipe.models) > 1):
-        raise ValueError(
-            f"The recipe is for axes {recipe.axes!r}, which may not fit an image of shape {shape}. "
-            "Name the image's axes with axes=."
+        raise bad_image(
+            f"The recipe is for axes {recipe.axes!r}, which may not fit an image of shape {shape}.",
+            ("To name the image's axes, ", Setting("axes"), "."),
         )
     return "T" * (wanted - len(axes)) + axes + "S" * is_rgb
 
 
 def _check_complex(layout: Layout, dtype: object, recipe: Recipe) -> None:
     if layout.is_complex and dtype not in (None, "same"):
-        raise ValueError(f"dtype is {dtype!r}, but the image is complex. Leave it out.")
+        raise bad_argument("dtype", f"is {dtype!r}, but the image is complex.", "Leave it out.")
     if layout.is_complex and any(noise and noise.kind == "rician" for noise in recipe.noises):
-        raise ValueError(
-            'The noise is "rician", which is that of a magnitude, but the image is complex. '
-            "Leave the noise automatic, and take the magnitude of the result."
+        raise bad_image(
+            'The noise is "rician", which is that of a magnitude, but the image is complex.',
+            "Leave the noise automatic, and take the magnitude of the result.",
         )
 
 
@@ -168,9 +169,10 @@ class Request:
         models = self.model.models if isinstance(self.model, Recipe) else [as_model(self.model)]
         unsuited = [model.name for model in models if not traits(model).is_gaussian]
         if source.noise_map is not None and unsuited:
-            raise ValueError(
-                f"noise_map is given, but the model {unsuited[0]} takes no σ. Use weight_map, or "
-                "another model."
+            raise bad_argument(
+                "noise_map",
+                f"is given, but the model {unsuited[0]} takes no σ.",
+                ("Use ", Option("weight_map"), ", or another model."),
             )
         base = (
             self._replayed(source)
@@ -203,9 +205,10 @@ class Request:
         recipe, layout = self.model, source.layout
         assert isinstance(recipe, Recipe)
         if len(recipe.models) not in (1, layout.size("C")):
-            raise ValueError(
+            raise bad_image(
                 f"The recipe has {len(recipe.models)} channels, but the image has "
-                f"{layout.size('C')} with axes {layout.axes!r}. Check the axes."
+                f"{layout.size('C')} with axes {layout.axes!r}.",
+                "Check the axes.",
             )
         if change := about_release(recipe):
             input_warnings.warn(change)

@@ -1,5 +1,7 @@
 """What differs when tiles are solved by the workers of a ``dask.distributed`` cluster."""
 
+import asyncio
+import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
@@ -12,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _notices
+from .._messages import Message, Option
 from .._pipeline.layout import Source, nothing_valid
 from .._settings import Settings
 from .crossfade import Fader, Piece
@@ -20,6 +23,14 @@ from .tiles import Box, memory_budget
 
 ALONE = Settings(workers=1)
 """A worker already runs as many tasks as it has cores, so a task takes one thread."""
+
+SCHEDULER_LOST = Message(
+    "the cluster's scheduler was lost, or was restarted.",
+    "Start it again, and repeat the run: finished outputs are kept.",
+    kind="system",
+)
+CUT_OFF = (CancelledError, asyncio.CancelledError, OSError)
+"""What a client raises without its scheduler. That of asyncio is no ``Exception``."""
 
 _PATIENCE = 1.0  # Seconds without a result, after which the workers are counted.
 
@@ -43,19 +54,17 @@ def explaining_faults(client: Any) -> Iterator[None]:
         yield
         return
     distributed = sys.modules["distributed"]
-    lost = ConnectionError(
-        "the cluster's scheduler was lost, or was restarted. Start it again, and repeat the run: "
-        "finished outputs are kept."
-    )
+    lost = ConnectionError(SCHEDULER_LOST)
     if client.status != "running":
         raise lost
     try:
         yield
     except distributed.KilledWorker as error:
-        raise OSError(
-            "the cluster's workers died on one of its tiles, perhaps for lack of memory. See their "
-            "logs, or give a smaller --memory."
-        ) from error
+        cause = "the cluster's workers died on one of its tiles, perhaps for lack of memory."
+        remedy = ("See their logs, or give a smaller ", Option("memory"), ".")
+        raise OSError(Message(cause, remedy, kind="system")) from error
+    except asyncio.CancelledError as error:
+        raise lost from error
     except Exception as error:
         is_cut_off = isinstance(error, CancelledError | distributed.comm.CommClosedError)
         if is_cut_off or client.status != "running":
@@ -64,7 +73,12 @@ def explaining_faults(client: Any) -> Iterator[None]:
 
 
 def _workers(client: Any) -> list[dict[str, Any]]:
-    return list(client.scheduler_info()["workers"].values()) if client else []
+    if not client:
+        return []
+    # From 2025.4 to 2026.6 it lists five by default. Earlier releases lack the parameter.
+    is_limited = "n_workers" in inspect.signature(client.scheduler_info).parameters
+    info = client.scheduler_info(n_workers=-1) if is_limited else client.scheduler_info()
+    return list(info["workers"].values())
 
 
 def task_budget(memory: int | str | None, client: Any) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from math import prod
 
 from .._across.time_windows import Window
+from .._messages import Message, Setting
 from .._models.interface import traits
 from .._pipeline.layout import SPATIAL, Source
 from .._pipeline.recipe import Recipe
@@ -25,10 +26,11 @@ def working_budget(source: Source, recipe: Recipe, memory: int | str | None) -> 
     )
     free = memory_budget(None, held + bytes_for(source, recipe) * prod(layout.frame_shape))
     if held > free:
-        raise MemoryError(
+        cause = (
             f"The result and residual of this image need {format_bytes(held)} of memory, and "
-            f"{format_bytes(free)} can be spared. Use denoise_lazy, or the command line."
+            f"{format_bytes(free)} can be spared."
         )
+        raise MemoryError(Message(cause, (Setting("lazy"), "."), kind="system"))
     return max(free - held, free // 4)
 
 

@@ -14,6 +14,7 @@ import psutil
 from .. import _checks
 from .._across import filter as across
 from .._across.time_windows import windows
+from .._messages import bad_argument, bad_image
 from .._models import interface
 from .._models.interface import given_weights, obstacle_to_tiling, tile_needs
 from .._noise.classic import by_wavelet
@@ -38,7 +39,9 @@ def memory_budget(memory: int | str | None, needed: int = 1 << 62) -> int:
         )
     if isinstance(memory, str):
         if not re.fullmatch(r"\d+\.?\d*\s*([kmgt]i?b?|b)", memory.strip().lower()):
-            raise ValueError(f'memory is {memory!r}. Give a size with its unit, such as "4GB".')
+            raise bad_argument(
+                "memory", f"is {memory!r}.", 'Give a size with its unit, such as "4GB".'
+            )
         memory = parse_bytes(memory)
     return int(_checks.number("memory", memory, 0, above=True))
 
@@ -173,9 +176,9 @@ def plan_tiles(
     )
     for model in recipe.models:
         if reason := obstacle_to_tiling(model):
-            raise ValueError(
-                f"{numbers}, but the model {model.name} cannot be tiled: {reason}. "
-                "Allow more memory, crop the image, or choose another model."
+            raise bad_image(
+                f"{numbers}, but the model {model.name} cannot be tiled: {reason}.",
+                "Allow more memory, crop the image, or choose another model.",
             )
     alignment = alignment_of(recipe, layout)
     step = max(alignment, multiple)
@@ -198,8 +201,9 @@ def plan_tiles(
     fitting = [tiling for tiling in options if cost * tiling.largest <= budget]
     if not fitting:
         least = format_bytes(cost * min(tiling.largest for tiling in options))
-        raise ValueError(
+        raise bad_image(
             f"{numbers}. At this weight tiles must overlap by {max(overlap)} pixels, which takes "
-            f"{least} of memory or more. Allow that much, or smooth less."
+            f"{least} of memory or more.",
+            "Allow that much, or smooth less.",
         )
     return min(fitting, key=lambda tiling: (tiling.work, -tiling.core[-1]))

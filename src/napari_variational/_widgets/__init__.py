@@ -8,5 +8,5 @@ Imports point down this list:
 - `runs`: a run's inputs, findings and result layers, and the preview.
 - `files`: the reader, the writers and the commands of the File menu.
 - `layer_tools`: a layer's axes, place and provenance.
-- `qt`, `wording`: controls, plots, background work, and messages in the controls' terms.
+- `qt`, `spelling`: controls, plots, background work, and messages in the controls' terms.
 """

@@ -13,12 +13,13 @@ from ..._batch.account import Outcome
 from ..._batch.inputs import Input
 from ..._batch.outputs import FORMATS
 from ..._batch.run import Batch
+from ..._messages import capitalised
 from ..._pipeline.progress import Progress
 from ..._pipeline.recipe import Recipe
 from ..._pipeline.request import Request
 from ..panels.base import Panel
 from ..qt import controls
-from ..wording import capitalised, for_widgets
+from ..spelling import for_widgets
 
 _COLUMNS = ("File", "Outcome")
 

@@ -10,6 +10,7 @@ import numpy as np
 from magicgui.widgets import PushButton, Table
 
 from ... import _notices
+from ..._messages import capitalised
 from ..._noise.description import UNEVEN, law_of
 from ..._noise.estimate import METHODS, Estimate
 from ..._noise_map import noise_map
@@ -21,7 +22,7 @@ from ..panels.layer_choice import LayerPanel
 from ..qt import controls
 from ..qt.plots import BLUE, ORANGE, Plot
 from ..runs.inputs import Inputs
-from ..wording import capitalised, for_widgets
+from ..spelling import for_widgets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +43,7 @@ def _measure(inputs: Inputs, kind: str, progress: Progress) -> _Measurement:
             [channel.estimate(kind if method == "auto" else "auto", method) for method in METHODS]
             for channel in with_data(inputs.source, settings_for(None, progress))
         ]
-    return _Measurement(inputs, kind, channels, [for_widgets(str(it)) for it in caught])
+    return _Measurement(inputs, kind, channels, [for_widgets(it) for it in caught])
 
 
 def _rows(found: list[Estimate]) -> dict[str, str]:

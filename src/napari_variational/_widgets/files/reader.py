@@ -14,17 +14,18 @@ from typing import Any
 import numpy as np
 from napari.utils import notifications
 
-from ..._batch.account import explain
+from ..._batch.faults import explain, reading
 from ..._batch.labels import labelled
 from ..._files import handles, lazy, suffix_of
 from ..._files.dataset import READ_AT_ONCE, UNKNOWN, Dataset
 from ..._files.opening import file_sets, open_path, with_stacks
+from ..._messages import prefixed
 from ..._pipeline.layout import Array
 from ..._pipeline.recipe import Recipe
 from ..._pipeline.request import Request, open_source
 from ..._settings import Settings
 from ..layer_tools.provenance import KEY, Provenance
-from ..wording import for_widgets
+from ..spelling import for_widgets
 from . import recipes
 from .colormaps import stated_look
 from .placement import layer_place
@@ -60,10 +61,11 @@ def read_layers(paths: Paths) -> tuple[list[LayerData], list[str]]:
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     first, *others = (Path(path).absolute() for path in given)
     try:
-        if others:
-            datasets = [it for s in with_stacks(file_sets([first, *others])) for it in s.read()]
-        else:
-            datasets = open_path(first)
+        with reading():
+            if others:
+                datasets = [it for s in with_stacks(file_sets([first, *others])) for it in s.read()]
+            else:
+                datasets = open_path(first)
         return _layers(first, datasets)
     except Exception as error:
         raise ValueError(f"{first.name}: {for_widgets(explain(error))}") from error
@@ -84,15 +86,16 @@ def _layers(path: Path, datasets: list[Dataset]) -> tuple[list[LayerData], list[
         try:
             dataset = _without_fillers(dataset)
             is_guess = UNKNOWN in dataset.axes
-            dataset = labelled(dataset.loaded() if is_small else dataset, None, None)
-            found = _image_layers(dataset, name, path, recipe, is_guess)
+            with reading():  # Of a large image, these read the parts that they look at.
+                dataset = labelled(dataset.loaded() if is_small else dataset, None, None)
+                found = _image_layers(dataset, name, path, recipe, is_guess)
         except Exception as error:  # The file's other images may be sound.
             faults.append(error)
-            remarks.append(f"{name}: {explain(error)}")
+            remarks.append(prefixed(f"{name}: ", explain(error)))
             continue
         is_first = not layers
         layers += [(data, {**options, "visible": is_first}, "image") for data, options in found]
-        remarks += [f"{stem}: {remark}" for remark in dataset.remarks]
+        remarks += [prefixed(f"{stem}: ", remark) for remark in dataset.remarks]
     if not layers:
         raise faults[0]
     if len(datasets) - len(faults) > 1:

@@ -14,12 +14,13 @@ from napari.utils import notifications
 from ..._batch.labels import labelled
 from ..._files import WRITABLE, lazy, saving, suffix_of
 from ..._files.dataset import Dataset
+from ..._messages import capitalised
 from ..._pipeline.layout import checked_axes, checked_spacing
 from ..._pipeline.recipe import Recipe
 from ..._pipeline.result import converted
 from ..layer_tools.axes import axes_of, to_world
 from ..layer_tools.provenance import RESIDUAL, pixels_of, provenance_of, recipe_of
-from ..wording import capitalised, for_widgets
+from ..spelling import for_widgets
 from . import recipes
 from .colormaps import coloured_as
 from .placement import calibrated
@@ -109,7 +110,7 @@ class Export:
         try:
             saving.save(path, replace(dataset, array=pixels), note, overwrite=overwrite)
         except ValueError as error:
-            raise ValueError(capitalised(for_widgets(str(error)))) from error
+            raise ValueError(capitalised(for_widgets(error))) from error
         # The origin of an image that is turned says only where it lies in the viewer.
         is_turned = dataset.affine is not None and not np.allclose(
             dataset.affine[:3, :3], np.diag(np.diag(dataset.affine)[:3]), atol=1e-5

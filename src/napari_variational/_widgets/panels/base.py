@@ -17,7 +17,7 @@ from ..qt.background import Runner
 from ..qt.docking import DockWatcher, Scroller
 from ..qt.manual import Manual
 from ..runs import warm_up
-from ..wording import for_widgets
+from ..spelling import for_widgets
 
 Actions = dict[str, Callable[[], None]]
 
@@ -130,8 +130,8 @@ class Panel(Container):
         self._show_state()
 
     def _fail(self, error: Exception) -> None:
-        message = str(error) if isinstance(error, _EXPECTED) else f"Denoising failed. {error!r}"
-        self._message, self._error = "", for_widgets(message)
+        said = error if isinstance(error, _EXPECTED) else f"Denoising failed. {error!r}"
+        self._message, self._error = "", for_widgets(said)
         self._show_state()
         notifications.show_error(self._error)
 

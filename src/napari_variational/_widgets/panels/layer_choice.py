@@ -20,7 +20,7 @@ from ..layer_tools.provenance import is_derived, pixels_of
 from ..qt import controls
 from ..qt.controls import NO_LAYER
 from ..runs.inputs import Inputs, edits_of, in_words
-from ..wording import for_widgets
+from ..spelling import for_widgets
 from .base import Panel
 
 _STACKS = {"Z": "slices in depth", "T": "time points", "C": "channels"}
@@ -311,7 +311,7 @@ class LayerPanel(Panel):
             inputs = self._inputs()
             kind = self._noise_kind(inputs.layer)
         except (ValueError, TypeError) as error:
-            return [for_widgets(str(error))]
+            return [for_widgets(error)]
         lines = [words] if (words := in_words(inputs.layout)) != "2-D" else []
         if kind != self.noise.value:
             lines.append("A DICOM MR magnitude image, so its noise is taken as Rician.")

@@ -21,10 +21,10 @@ from ..qt.background import Runner
 from ..qt.notice import DOUBTFUL, GOOD, PLAIN
 from ..runs.findings import Findings
 from ..runs.history import Record, history_of
-from ..runs.verdict import sentences_of
+from ..runs.verdict import sentences_of, with_options
 from ..runs.view_switch import ViewSwitch
 from ..scripting import as_python
-from ..wording import for_widgets
+from ..spelling import for_widgets
 from .base import Actions
 from .layer_choice import LayerPanel
 from .profile_plot import ProfilePlot
@@ -123,7 +123,8 @@ class ResultPanel(LayerPanel):
             for sentence in sentences if record.maker is type(self) else ():
                 actions |= self._remedies(sentence.remedy, record.findings)
             tone = DOUBTFUL if any(it.is_warning for it in sentences) else GOOD
-            words = for_widgets("\n".join(sentences), hasattr(self, "strength"))
+            has_strength = hasattr(self, "strength")
+            words = "\n".join(for_widgets(with_options(it), has_strength) for it in sentences)
             if record.maker is not type(self):
                 words = f"About “{record.layers[provenance.DENOISED].name}”:\n{words}"
             self._verdict = tone, f"{words}\nDone in {record.seconds:.1f} s.", actions

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ... import _notices
+from ..._messages import Message, capitalised, text_of
 from ..._models import Hybrid
 from ..._models.interface import given_weights
 from ..._pipeline.assessment import assess
@@ -17,7 +18,7 @@ from ..._settings import Settings
 from ..._tiling.tiles import Box
 from ..._tiling.window import denoise_window, narrowed
 from ..layer_tools import viewport
-from ..wording import capitalised
+from ..spelling import for_widgets
 from .estimates import Estimates, is_cropped, widened
 from .inputs import Inputs
 
@@ -73,12 +74,13 @@ def noise_in_words(recipe: Recipe) -> list[str]:
     return lines[:_MOST_NOISES] + [f"and {more} more"] * (more > 0)
 
 
-def _as_sentence(words: object) -> Sentence:
-    """A warning about the axes names the likelier ones first, which are its remedy."""
-    if isinstance(words, Sentence):
-        return words
-    axes = re.search(r'[Pp]ass axes="(\w+)"', str(words))
-    return Sentence(str(words), axes=axes[1]) if axes else Sentence(str(words))
+def _as_sentence(said: str | Warning) -> Sentence:
+    """In the widgets' spelling, with what its remedy sets for a button to apply."""
+    text = said if isinstance(said, str) else text_of(said)
+    if isinstance(text, Sentence):
+        return text
+    changes: dict[str, Any] = text.changes if isinstance(text, Message) else {}
+    return Sentence(for_widgets(text), **changes)
 
 
 def denoise_and_assess(

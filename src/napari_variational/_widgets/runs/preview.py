@@ -16,7 +16,7 @@ from ..._tiling.window import denoise_window
 from ..layer_tools import stack, viewport
 from ..layer_tools.provenance import DENOISED, PREVIEW
 from ..qt.background import Runner
-from ..wording import for_widgets
+from ..spelling import for_widgets
 from .estimates import Estimates, is_cropped, widened
 from .findings import Findings
 from .history import ORIGINAL, Record, history_of
@@ -75,7 +75,7 @@ class Preview(QObject):
             ]
         except (ValueError, TypeError) as error:  # Perhaps half typed, so no notification.
             self._clear()
-            self._on_problem(for_widgets(str(error)))
+            self._on_problem(for_widgets(error))
             return
         if jobs and jobs != self._wanted:
             self._wanted = jobs

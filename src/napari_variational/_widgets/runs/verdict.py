@@ -3,10 +3,31 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
+from ..._messages import Message, Option, Part, Setting
 from ..._models.interface import traits
 from ..._pipeline.remedies import Sentence
 from .findings import noise_in_words
 from .history import Record
+
+# The sentences of `assess` are plain text. These are the phrases in them that name an option.
+_PHRASES: dict[str, Part] = {
+    "the strength, or any weight or σ that was given": Option("strength"),
+    "the strength": Option("strength"),
+    "give the noise's σ": Setting("sigma"),
+    "give its σ": Setting("sigma"),
+    'Set the noise to "rician"': Setting("noise", "rician"),
+    'set the noise to "gaussian"': Setting("noise", "gaussian"),
+    'set the noise to "poisson-gaussian"': Setting("noise", "poisson-gaussian"),
+}
+
+
+def with_options(sentence: str) -> str:
+    """A sentence of `assess` as a message, if it names an option."""
+    for phrase, part in _PHRASES.items():
+        before, found, after = sentence.partition(phrase)
+        if found:
+            return Message((before, part, after), kind="verdict")
+    return sentence
 
 
 def _labels(records: Sequence[Record]) -> list[str]:

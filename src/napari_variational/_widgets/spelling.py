@@ -1,0 +1,52 @@
+"""How the widgets spell the options that a message names: by their controls."""
+
+from .._messages import Option, Setting, in_python, worded
+
+_NOUNS = {
+    "across": "“use neighbouring time points” or “use the other channels”",
+    "dtype": "the output type",
+    "noise_map": "the noise map",
+    "strength": "the strength",
+    "weight_map": "the weight map",
+}
+_TICKED = {
+    Setting("across", "T"): "use neighbouring time points",
+    Setting("across", "C"): "use the other channels",
+    Setting("overwrite", True): "replace existing results",
+    Setting("residual", True): "write residuals too",
+}
+
+
+def _as_control(part: Option | Setting) -> str:
+    match part:
+        case Option(name):
+            return _NOUNS.get(name, name)
+        case Setting() if part in _TICKED:
+            return f"tick “{_TICKED[part]}”"
+        case Setting("axes", letters):
+            return f"type {letters or 'the right letters'} under Options > Axes"
+        case Setting("spacing", None):
+            return "set the layer's scale"
+        case Setting("spacing", tuple(steps)):
+            return (
+                f"open it, and type {', '.join(f'{s:.5g}' for s in steps)} under Options > Spacing"
+            )
+        case Setting("noise", str(kind)):
+            return f"set Noise to {kind.title()}"
+        case Setting("sigma"):
+            return "type a weight in a model's widget"
+        case Setting("dtype", dtype):
+            return f"choose {dtype} as the output type"
+        case Setting("lazy"):
+            return "run on the current volume, or use Denoise folder"
+    return in_python(part)
+
+
+def for_widgets(said: str | BaseException, has_strength: bool = True) -> str:
+    """In a model's own widget, which lacks ``has_strength``, the weights stand for the strength."""
+
+    def spelling(part: Option | Setting) -> str:
+        is_absent = part == Option("strength") and not has_strength
+        return "the weights" if is_absent else _as_control(part)
+
+    return worded(said, spelling)
