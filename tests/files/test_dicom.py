@@ -204,9 +204,12 @@ def test_a_tilted_gantry_keeps_its_shear():
 def siemens_header(**entries):
     content = b"SV10\4\3\2\1" + struct.pack("<2I", len(entries), 77)
     for name, (kind, values) in entries.items():
-        content += struct.pack("<64si4s3i", name.encode(), len(values), kind, 0, len(values), 77)
+        spare = -len(values) % 6  # Scanners write items in sixes, and dcm2niix relies on it.
+        count = len(values) + spare
+        content += struct.pack("<64si4s3i", name.encode(), len(values), kind, 0, count, 77)
         for value in values:
             content += struct.pack("<4i24s", 24, 24, 77, 24, f"{value:.10g}".encode())
+        content += spare * struct.pack("<4i", 0, 0, 77, 0)
     return content
 
 

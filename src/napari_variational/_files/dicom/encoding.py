@@ -35,7 +35,7 @@ def _codecs(header: Any) -> list[str]:
 def text_of(header: Any, keyword: str) -> str:
     """The value of an element of text, which `copied` may have left as bytes."""
     value = header.get(keyword) or ""
-    parts = [value] if isinstance(value, str | bytes) else list(value)
+    parts: list[Any] = [value] if isinstance(value, str | bytes) else list(value)
     if isinstance(parts[0], str):
         return "\\".join(parts)
     charset = library("pydicom.charset", "Writing DICOM", "pydicom")

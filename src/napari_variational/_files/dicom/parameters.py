@@ -122,7 +122,7 @@ def with_parameters(dataset: Dataset, volumes: list[list[Slice]]) -> Dataset:
     found = Attributes(header_of(first.path), first.frame)
     bids, varying = _gathered(volumes)
     native = [*_native(found, slices), *varying]
-    value_unit = bids.get("Units", dataset.value_unit)
+    value_unit = dataset.value_unit or bids.get("Units")
     if dataset.modality in ("MR", "PT"):
         bids = _scanner(found) | bids | _phase_encoding(found, first)
         bids["SliceTiming"] = _slice_timing(volumes)

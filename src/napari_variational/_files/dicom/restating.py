@@ -90,8 +90,9 @@ class Restatement:
             ends = finite([item.get(name) for name in _ENDS], 2)
             if ends is not None and ends[0] > ends[1]:
                 ends[0] = signed(ends[0], self.was_signed)
-            is_whole = ends is None or self.is_residual
-            mapped = self.storage.limits if is_whole else sorted(map(self._stored, ends))
+            mapped = list(self.storage.limits)
+            if ends is not None and not self.is_residual:
+                mapped = sorted(map(self._stored, ends))
             for name, end in zip(_ENDS, mapped, strict=True):
                 item.add_new(name, self.storage.vr, end)
                 item.pop(f"DoubleFloat{name}", None)
