@@ -1,7 +1,8 @@
 """What differs when tiles are solved by the workers of a ``dask.distributed`` cluster."""
 
+import asyncio
+import inspect
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -12,15 +13,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _notices
+from .._messages import Message, Option
 from .._pipeline.layout import Source, nothing_valid
 from .._settings import Settings
-from . import notices
 from .crossfade import Fader, Piece
 from .tasks import Task, TiledRun, part_of, read_by
 from .tiles import Box, memory_budget
 
 ALONE = Settings(workers=1)
 """A worker already runs as many tasks as it has cores, so a task takes one thread."""
+
+SCHEDULER_LOST = Message(
+    "the cluster's scheduler was lost, or was restarted.",
+    "Start it again, and repeat the run: finished outputs are kept.",
+    kind="system",
+)
+CUT_OFF = (CancelledError, asyncio.CancelledError, OSError)
+"""What a client raises without its scheduler. That of asyncio is no ``Exception``."""
 
 _PATIENCE = 1.0  # Seconds without a result, after which the workers are counted.
 
@@ -44,19 +54,17 @@ def explaining_faults(client: Any) -> Iterator[None]:
         yield
         return
     distributed = sys.modules["distributed"]
-    lost = ConnectionError(
-        "the cluster's scheduler was lost, or was restarted. Start it again, and repeat the run: "
-        "finished outputs are kept."
-    )
+    lost = ConnectionError(SCHEDULER_LOST)
     if client.status != "running":
         raise lost
     try:
         yield
     except distributed.KilledWorker as error:
-        raise OSError(
-            "the cluster's workers died on one of its tiles, perhaps for lack of memory. See their "
-            "logs, or give a smaller --memory."
-        ) from error
+        cause = "the cluster's workers died on one of its tiles, perhaps for lack of memory."
+        remedy = ("See their logs, or give a smaller ", Option("memory"), ".")
+        raise OSError(Message(cause, remedy, kind="system")) from error
+    except asyncio.CancelledError as error:
+        raise lost from error
     except Exception as error:
         is_cut_off = isinstance(error, CancelledError | distributed.comm.CommClosedError)
         if is_cut_off or client.status != "running":
@@ -65,7 +73,12 @@ def explaining_faults(client: Any) -> Iterator[None]:
 
 
 def _workers(client: Any) -> list[dict[str, Any]]:
-    return list(client.scheduler_info()["workers"].values()) if client else []
+    if not client:
+        return []
+    # From 2025.4 to 2026.6 it lists five by default. Earlier releases lack the parameter.
+    is_limited = "n_workers" in inspect.signature(client.scheduler_info).parameters
+    info = client.scheduler_info(n_workers=-1) if is_limited else client.scheduler_info()
+    return list(info["workers"].values())
 
 
 def task_budget(memory: int | str | None, client: Any) -> int:
@@ -86,7 +99,7 @@ class _TaskResult(NamedTuple):
 
 def _task(tiled: TiledRun, task: Task, array: Any, kinds: list[str]) -> _TaskResult:
     """``array`` is what the task reads, or a whole file to read that from."""
-    with notices.collected() as caught:
+    with _notices.collected() as caught:
         part = Source(array, replace(tiled.layout, shape=array.shape), None)
         if not isinstance(array, np.ndarray):
             part = part_of(part, read_by(task))
@@ -147,7 +160,7 @@ def write(
             running.remove(future)
             future.release()
             for warning in caught:
-                warnings.warn(warning, stacklevel=1)
+                _notices.warn(warning)
             whole = (block for piece in fading for block in fader.add(piece))
             for place, made in [*blocks, *((p.place, tiled.outputs(p, targets)) for p in whole)]:
                 for kind, target in targets.items():

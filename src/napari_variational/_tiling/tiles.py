@@ -15,6 +15,7 @@ from .. import _checks
 from .._defects.order import defects_in
 from .._filters.across import filter as across
 from .._filters.across.time_windows import windows
+from .._messages import bad_argument, bad_image
 from .._models import interface
 from .._models.interface import given_weights, obstacle_to_tiling, tile_needs
 from .._noise.classic import by_wavelet
@@ -41,7 +42,9 @@ def memory_budget(memory: int | str | None, needed: int = 1 << 62) -> int:
         )
     if isinstance(memory, str):
         if not re.fullmatch(r"\d+\.?\d*\s*([kmgt]i?b?|b)", memory.strip().lower()):
-            raise ValueError(f'memory is {memory!r}. Give a size with its unit, such as "4GB".')
+            raise bad_argument(
+                "memory", f"is {memory!r}.", 'Give a size with its unit, such as "4GB".'
+            )
         memory = parse_bytes(memory)
     return int(_checks.number("memory", memory, 0, above=True))
 
@@ -192,9 +195,9 @@ def plan_tiles(
     )
     for model in recipe.models:
         if reason := obstacle_to_tiling(model):
-            raise ValueError(
-                f"{numbers}, but the model {model.name} cannot be tiled: {reason}. "
-                "Allow more memory, crop the image, or choose another model."
+            raise bad_image(
+                f"{numbers}, but the model {model.name} cannot be tiled: {reason}.",
+                "Allow more memory, crop the image, or choose another model.",
             )
     alignment = alignment_of(recipe, layout)
     step = max(alignment, multiple)
@@ -222,9 +225,10 @@ def plan_tiles(
     fitting = [tiling for tiling in options if cost * tiling.largest <= budget]
     if not fitting:
         least = format_bytes(cost * min(tiling.largest for tiling in options))
-        raise ValueError(
+        raise bad_image(
             f"{numbers}. At this weight tiles must overlap by {max(overlap)} pixels, which takes "
-            f"{least} of memory or more. Allow that much, or smooth less."
+            f"{least} of memory or more.",
+            "Allow that much, or smooth less.",
         )
     # Where not even one plane fits, each tile has to go by its own part of the lines.
     spanning = (replace(tiling, read_whole=planes) for tiling in fitting if planes)

@@ -9,19 +9,20 @@ import napari.viewer
 import numpy as np
 from magicgui.widgets import PushButton, Table
 
+from ... import _notices
+from ..._messages import capitalised
 from ..._noise.component import Estimate
 from ..._noise.description import UNEVEN, law_of
 from ..._noise_map import noise_map
 from ..._pipeline.channel import METHODS, with_data
 from ..._pipeline.progress import Progress, settings_for
-from ..._tiling import notices
 from ..layer_tools import stack
 from ..layer_tools.results import noise_map_layer
 from ..panels.layer_choice import LayerPanel
 from ..qt import controls
 from ..qt.plots import BLUE, ORANGE, Plot
 from ..runs.inputs import Inputs
-from ..wording import capitalised, for_widgets
+from ..spelling import for_widgets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,12 +38,12 @@ class _Measurement:
 
 
 def _measure(inputs: Inputs, kind: str, progress: Progress) -> _Measurement:
-    with notices.collected() as caught:
+    with _notices.collected() as caught:
         channels = [
             [channel.estimate(kind if method == "auto" else "auto", method) for method in METHODS]
             for channel in with_data(inputs.source, settings_for(None, progress))
         ]
-    return _Measurement(inputs, kind, channels, [for_widgets(str(it)) for it in caught])
+    return _Measurement(inputs, kind, channels, [for_widgets(it) for it in caught])
 
 
 def _rows(found: list[Estimate]) -> dict[str, str]:
