@@ -88,6 +88,23 @@ def test_calcium_transients_keep_their_onset_and_height():
     assert np.mean(heights) == pytest.approx(1, abs=0.1)
 
 
+def share_of_transients_kept(rng):
+    """Nine cells double their light once each. Their amplitude in the result over the data's."""
+    places = 12 + 20 * np.indices((3, 3)).reshape(2, -1).T + rng.uniform(-2, 2, (9, 2))
+    somata = 3 * np.array([spot(place, 3) for place in places])
+    traces = signal.lfilter([1], [1, -0.85], np.eye(40)[rng.integers(4, 30, 9)])
+    events = np.tensordot(traces.T, somata, 1)
+    counts = rng.poisson(1 + cells(seed=rng) + somata.sum(axis=0) + events)
+    template = events - events.mean(axis=0)
+    return np.sum(nv.denoise(counts, **TIME).image * template) / np.sum(counts * template)
+
+
+def test_slow_transients_keep_their_amplitude():
+    """Shrinkage takes nearly 5 % off their amplitude, and refitting their height halves that."""
+    kept = [share_of_transients_kept(np.random.default_rng(seed)) for seed in range(4)]
+    assert 0.966 < np.mean(kept) < 1.02
+
+
 def test_bleaching_and_each_frames_light_are_kept():
     noisy = photons(0.85 ** np.arange(12)[:, None, None] * (2 + 30 * cells()))
     image = nv.denoise(noisy, **TIME).image
