@@ -11,17 +11,37 @@ from simulations.rivals import margin
 from simulations.specimens import centre_distance
 
 pytestmark = pytest.mark.filterwarnings("error::napari_variational.InputWarning")
-# A blur is nearly the ideal filter for these two, whose specimen is smooth or hidden.
-LEAST = {"ratio": -1.0, "speckle": 0.0}
+KNOWN_LOSS = pytest.mark.xfail(
+    reason="A ratio's noise changes faster than the level resolves, and a blur wins by 1 dB.",
+    raises=AssertionError,
+    strict=True,
+)
 
 
-@pytest.mark.parametrize("name", KINDS)
+def margins(name):
+    """In dB over the best simple filter, for several seeds. The first's verdict is checked too."""
+    found = []
+    for seed in range(2 if name == "sparse_field" else 3):  # That has 25 times the pixels.
+        case = acquire(name, seed)
+        result = nv.denoise(case.noisy, **case.options)
+        found.append(margin(case, result.image))
+        if seed == 0:
+            said = ["were filled" in sentence for sentence in nv.assess(result)]
+            assert said == [True] * (name == "hot_pixel_pairs")
+    return np.array(found)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=KNOWN_LOSS) if name == "ratio" else name for name in KINDS]
+)
 def test_the_default_beats_the_best_simple_filter(name):
-    case = acquire(name)
-    result = nv.denoise(case.noisy, **case.options)
-    assert margin(case, result.image) > LEAST.get(name, 0.3)
-    said = ["were filled" in sentence for sentence in nv.assess(result)]
-    assert said == [True] * (name == "hot_pixel_pairs")
+    found = margins(name)
+    assert found.min() > 0
+    assert found.mean() > (0.1 if name == "speckle" else 0.3)  # There a blur is nearly ideal.
+
+
+def test_the_known_loss_on_a_ratio_does_not_grow():
+    assert margins("ratio").mean() > -1.1
 
 
 @pytest.mark.parametrize(

@@ -31,15 +31,19 @@ def removed(image):
     return rms(np.nan_to_num(nv.denoise(image).residual)) + 1e-3 * np.nanstd(image)
 
 
-@pytest.mark.filterwarnings("ignore::napari_variational.InputWarning")
-@pytest.mark.parametrize("seed", range(16))
-def test_as_much_is_removed_from_a_random_acquisition(seed):
+def largest_change(seed):
+    """Of the amount removed from a random acquisition, over all `CHANGES`, as a share of it."""
     image = acquire(np.random.default_rng([2026, seed]), (160, 160)).exposures[0]
-    if "could not be told" in " ".join(nv.assess(nv.denoise(image))):
-        pytest.skip("The verdict says that the estimate is in uncertainty.")
     usual = removed(image)
-    factors = {name: removed(change(image)) / usual for name, change in CHANGES.items()}
-    assert factors == pytest.approx(dict.fromkeys(CHANGES, 1), rel=0.15)
+    return np.max([abs(removed(change(image)) / usual - 1) for change in CHANGES.values()])
+
+
+@pytest.mark.filterwarnings("ignore::napari_variational.InputWarning")
+def test_as_much_is_removed_from_random_acquisitions():
+    """Every draw counts, even one whose noise cannot be told from its specimen."""
+    changes = np.array([largest_change(seed) for seed in range(16)])
+    assert np.mean(changes < 0.05) > 2 / 3, changes.round(3)
+    assert changes.max() < 0.15, changes.round(3)
 
 
 def loss(image, other, clean, where=...):
