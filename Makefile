@@ -51,9 +51,11 @@ pictures: system $(VENV)/.all
 train: $(VENV)/.test
 	$(BIN)/pip install --quiet -e ".[train]"
 	$(BIN)/mypy training
-	$(BIN)/pytest tests/training
+	$(BIN)/pytest tests/training --ignore tests/training/test_inference.py
 	MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=2000000000 OPENBLAS_NUM_THREADS=1 \
 	  $(BIN)/python -m training $(if $(SEED),--seed $(SEED))
+	$(BIN)/python -m training.reference
+	$(BIN)/pytest tests/training/test_inference.py
 
 system:
 	bash .ci/system-packages

@@ -91,6 +91,14 @@ def fine_survey(learner: Learner, batch: Batch, random: torch.Generator) -> Tens
     return survey(learner, batch, random, is_fine=True)
 
 
+def follow_inputs(
+    energy: Tensor, cues: Tensor, valid: Tensor, unevenness: Tensor, has_uneven_spectrum: Tensor
+) -> Inputs:
+    """The second network's inputs, from log(energy / σ²) and the survey's ``cues``."""
+    hints = torch.cat([torch.log(unevenness + 0.05), has_uneven_spectrum.float()], 2)
+    return Inputs(energy, cues[..., :_TEXTURE_CUES], valid, hints)
+
+
 def follow(learner: Learner, batch: Batch, random: torch.Generator) -> Tensor:
     """The frame may be one of many that the survey saw, and differ from the others."""
     count = len(batch["unit"])
@@ -108,10 +116,9 @@ def follow(learner: Learner, batch: Batch, random: torch.Generator) -> Tensor:
     spectrum = spectrum - torch.log(spectrum.exp() @ _SIZES[:, None] / _SIZES.sum())
     unevenness = torch.hypot(batch["unevenness"], between_frames)
     has_uneven_spectrum = sloping | batch["has_uneven_spectrum"].bool()
-    hints = torch.cat([torch.log(unevenness + 0.05), has_uneven_spectrum.float()], 2)
     unit = batch["unit"] - louder
     energy = (batch["energy"] - unit).clamp(-11.5, 20)
-    inputs = Inputs(energy, batch["cues"][..., :_TEXTURE_CUES], batch["valid"], hints)
+    inputs = follow_inputs(energy, batch["cues"], batch["valid"], unevenness, has_uneven_spectrum)
     found = network.follow(learner, inputs, spectrum, batch["expected"])
     mean, spread, law, regions = (part.mean() for part in errors(found + unit, batch, learner))
     return torch.stack([0.6 * mean, 1.5 * spread, 0.3 * law, regions])

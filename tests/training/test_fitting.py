@@ -10,7 +10,7 @@ from training import examples, surveys
 
 torch = pytest.importorskip("torch")
 
-from training import backend, fitting  # noqa: E402
+from training import fitting, reference  # noqa: E402
 
 
 @pytest.fixture(scope="module")
@@ -23,19 +23,10 @@ def shards(tmp_path_factory):
 
 
 def test_torch_and_numpy_give_the_same_answer():
-    image = np.random.default_rng(0).poisson(np.linspace(1, 30, 72), (1, 56, 72))
-    cells = features.measure(np.float32(image))
-    inputs, share, bins, _ = variances.survey_inputs(cells, [1], False)
-    learner = backend.Learner(0)
-    learner.grid = cells.mean.shape[1:]
-    for name, layer in network.packaged("survey").items():
-        learner.layers[name] = torch.tensor(layer[:-1].T), torch.tensor(layer[-1])
-    tensors = network.Inputs(*map(torch.tensor, inputs)), torch.tensor(share), torch.tensor(bins)
-    expected = network.survey(
-        network.Trained(network.packaged("survey"), cells.mean.shape), inputs, share, bins
-    )
-    for ours, theirs in zip(expected, network.survey(learner, *tensors), strict=True):
-        np.testing.assert_allclose(ours, theirs.numpy(), atol=1e-3)
+    found = reference.outputs()
+    cells = features.measure(found["planes"], valid=found["valid"])
+    expected = np.log(variances.survey(cells, [1], False).variances)
+    np.testing.assert_allclose(found["survey"], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["survey", "follow"])
