@@ -52,6 +52,10 @@ class Frame:
     def with_data(self, data: np.ndarray) -> Frame:
         return replace(self, data=data)
 
+    def with_valid_data(self, data: np.ndarray) -> Frame:
+        """With that data at the valid pixels. The masked ones keep theirs."""
+        return self.with_data(data if self.valid is None else np.where(self.valid, data, self.data))
+
     def values(self, data: np.ndarray | None = None) -> np.ndarray:
         """The valid pixels of ``data``, by default the frame's own."""
         data = self.data if data is None else data

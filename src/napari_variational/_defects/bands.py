@@ -23,6 +23,7 @@ _FEWEST_FRAMES = 6
 _BESIDE = 4  # Frequencies along the lines that the ridge is compared with.
 _RIDGE = (2.5, 5.0)  # Ratios of power. Chance stays under the first, and bands pass the second.
 _SURE = 9.0  # That ratio over the whole ridge. A drifting specimen can make a low one.
+_LEEWAY = 3.0  # How much more distinct than a layered specimen's ridge that of its motion can be.
 _FINEST = 0.4  # Of Nyquist. Finer stripes may be structured illumination, or are `lines`.
 _SHORTEST = 32  # Pixels. In a smaller frame, a cell can fill a line.
 _NOTICEABLE = 0.1  # In σ of the noise.
@@ -98,11 +99,15 @@ def _measure(run: Sequence[Frame], sigma: float) -> tuple[float, ...]:
         movie = _lines_last(run, axis)[0]
         mean = movie.mean(axis=0)
         gains, (on, beside) = _gains(movie - mean), _ridge(movie - mean)
-        # A specimen that lies in layers has such a ridge by itself, and so has its motion.
-        layers = np.maximum(np.dot([1, -_RIDGE[0]], _ridge(mean)), 0)
-        if gains @ on > max(gains @ layers, _SURE * gains @ beside):
+        # A specimen that lies in layers has such a ridge, and so has its motion: one that is no
+        # stronger than the specimen's, and not much more distinct.
+        still_on, still_beside = _ridge(mean)
+        layers = gains @ np.maximum(still_on - _RIDGE[0] * still_beside, 0)
+        distinctness = (gains @ still_on) / max(gains @ still_beside, 1e-300)
+        explained = min(layers, _LEEWAY * distinctness * (gains @ beside))
+        if gains @ on > max(explained, _SURE * gains @ beside):
             size = rms(_offsets(movie - mean, gains))
-            found[axis] = size * (size > _NOTICEABLE * sigma)
+            found[axis] = size if size > _NOTICEABLE * sigma else 0.0
     return tuple(found) if any(found) else ()
 
 

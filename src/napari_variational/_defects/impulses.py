@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._frame import Frame
-from .._kernels.blur import blurred
 from .._kernels.neighbours import score_peaks
 from .._kernels.threads import parallel_map
 from .._noise.component import Estimate
@@ -40,8 +39,6 @@ _BEYOND_CLIPPING = 3.5  # σ. Noise is not clipped at a value that far away.
 _ROUNDS = 3  # Impulses that touch shield each other, until some are gone.
 _MOST_ON_NOTHING = 2e-3  # More outliers than this on a constant are photons, and not hot pixels.
 _DENSE = 0.02  # Beyond this share of impulses, the error of filling them may pass for noise.
-_TAIL = 0.5  # In σ above the local mean, where the tail of speckle starts.
-_TAIL_WIDTHS = (1.5, 5.0)  # Pixels: of that mean, and of the area that gets the tail's light.
 
 Confidence = Callable[[np.ndarray], np.ndarray]
 """For each pixel of a plane, from 0 for a measurement to 1 for an impulse."""
@@ -80,14 +77,6 @@ class Impulses(FrameDefect):
 
     def remove(self, frame: Frame, noise: Noise, smooth: Smooth | None) -> Frame:
         return _filled(frame, noise) if noise.impulse_density else frame
-
-
-class SpeckleTail(FrameDefect):
-    def find(self, frames: list[Frame], search: Search) -> Estimate:
-        return search.rest(frames)
-
-    def remove(self, frame: Frame, noise: Noise, smooth: Smooth | None) -> Frame:
-        return without_tail(frame, noise) if noise.kind == "speckle" and noise.gain else frame
 
 
 def _noise_after_filling(filled: list[Frame], density: float, search: Search) -> Estimate:
@@ -276,18 +265,7 @@ def _filled(frame: Frame, noise: Noise) -> Frame:
         (cleaned,), _ = _replace(
             [full], lambda plane: _scores(plane, next(sigmas), photon).confidence(), _ROUNDS
         )
-    return replace(cleaned, valid=frame.valid)
-
-
-def without_tail(frame: Frame, noise: Noise) -> Frame:
-    """Draws in the brightest grains of speckle, as a logarithm would, and spreads their light."""
-    full = frame.filled()
-    sigmas = Field(full, noise).sigmas().astype(full.data.dtype)
-    near, far = ([0, *(width / step for step in frame.spacing)] for width in _TAIL_WIDTHS)
-    beyond = np.maximum((full.data - blurred(full.data, near)) / sigmas - _TAIL, 0)
-    taken = sigmas * (beyond - np.log1p(beyond))
-    data = full.data - taken + sigmas * blurred(blurred(taken, far) / blurred(sigmas, far), far)
-    return frame.with_data(data if frame.valid is None else np.where(frame.valid, data, frame.data))
+    return frame.with_valid_data(cleaned.data)
 
 
 def _replace(

@@ -15,10 +15,11 @@ from .._noise.in_time import Movie
 from .bands import Bands
 from .base import Defect, FrameDefect, MovieDefect, MovieSearch, Search, Smooth
 from .fixed_pattern import FixedPattern
-from .impulses import Impulses, SpeckleTail
+from .impulses import Impulses
 from .loud_pixels import LoudPixels
 from .plateaus import Plateaus
 from .sensor_lines import SensorLines
+from .speckle_tail import SpeckleTail
 from .voids import Voids
 
 DEFECTS: tuple[Defect, ...] = (
@@ -96,6 +97,4 @@ def _moved_towards(frame: Frame, data: np.ndarray) -> Frame:
     if frame.weights is not None:
         own = frame.filled().data
         data = own + np.minimum(frame.weights, 1) * (data - own)
-    if frame.valid is not None:
-        data = np.where(frame.valid, data, frame.data)
-    return frame.with_data(data.astype(frame.real_type, copy=False))
+    return frame.with_valid_data(data.astype(frame.real_type, copy=False))

@@ -141,7 +141,7 @@ def remove_lines(frame: Frame, rows: float, columns: float, depth: int = 0) -> F
             lines = data.swapaxes(-2, axis)
             lines -= sigma * _offsets((lines - lines.mean()) / sigma, valid.swapaxes(-2, axis))
     data = np.moveaxis(data, 1, depth + 1)
-    return frame.with_data(data if frame.valid is None else np.where(frame.valid, data, frame.data))
+    return frame.with_valid_data(data)
 
 
 def _weighted_mean(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:

@@ -40,7 +40,7 @@ class Voids(FrameDefect):
         if smooth is None or void.is_empty:
             return specimen
         smoothed = smooth(void, Noise("gaussian", noise.void))
-        return specimen.with_data(np.where(void.valid, smoothed, frame.data))  # type: ignore[arg-type]
+        return specimen.with_data(void.with_valid_data(smoothed).data)
 
 
 def _roughness(planes: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The default model. Its filters are in `_hybrid`."""
+"""The default model. Its filters are in `_filters`."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._filters.hybrid.filter import HybridFilter
-from .._filters.hybrid.tuning import for_frame, is_coarse
+from .._filters.hybrid.tuning import coarseness, for_frame
 from .._frame import Frame
 from .._kernels.boxes import extent
 from .._noise.description import Noise
@@ -49,15 +49,15 @@ class Hybrid(AfterTV):
     _shares_frames = True
 
     def _multiples(self, noise: Noise) -> tuple[float, float]:
-        return 0.85 if is_coarse(noise) else 1.1, 1.0
+        return 1.1 - 0.25 * coarseness(noise), 1.0
 
     def _preset(self, noise: Noise, frame: Frame) -> Preset | None:
         if self.weight is not None:
             return None
-        usual = usual_pilot(noise, frame)
-        return Preset(
-            usual, is_worth_a_search(noise, frame), lambda tv: hybrid_weights(tv, usual, noise)
-        )
+        usual = _usual_pilot(noise, frame)
+        # In an image with white noise the pilot matters little, and a search finds nothing better.
+        trust = 1.0 if frame.ndim == 1 else coarseness(noise)
+        return Preset(usual, trust > 0, lambda tv: _weights(tv, usual, trust, noise))
 
     def _reach(self, sigma: float, ndim: int) -> float:
         return 8 + (6 if ndim == 3 else 12) * self._given() / sigma
@@ -82,21 +82,19 @@ class Hybrid(AfterTV):
         return replace(pilot, image=hybrid.refine(pilot.image), error_bound=None)
 
 
-def usual_pilot(noise: Noise, frame: Frame) -> float:
+def _usual_pilot(noise: Noise, frame: Frame) -> float:
     """The first weight that suits an image with much detail."""
     fewer = {1: 2.0, 2: 1.0, 3: 0.7}[frame.ndim]  # More neighbours need less weight.
     coarse = noise.sigma * (coarse_share(noise, frame.shape) * len(frame.data)) ** 0.5
     return for_frame(frame, noise).pilot * fewer * coarse
 
 
-def is_worth_a_search(noise: Noise, frame: Frame) -> bool:
-    """In an image with white noise the pilot matters little, and a search finds nothing better."""
-    return frame.ndim == 1 or is_coarse(noise)
+def _weights(searched: float, usual: float, trust: float, noise: Noise) -> dict[str, float]:
+    """The pilot's weight moves from the ``usual`` to the ``searched`` one, by ``trust`` of 0 to 1.
 
-
-def hybrid_weights(tv_weight: float, usual: float, noise: Noise) -> dict[str, float]:
-    """An image that takes a heavier pilot than usual is smooth, and takes more shrinkage too."""
-    more = max(tv_weight / usual, 1.0) if usual else 1.0
+    An image that takes a heavier pilot than usual is smooth, and takes more shrinkage too.
+    """
+    more = max(searched / usual, 1.0) ** trust if usual else 1.0
     # Noise that is coarse or uneven is partly missed in places, which costs more than too much.
-    margin = 1 + max(_COARSE_MARGIN * is_coarse(noise), min(noise.unevenness / 4, _MOST_MARGIN))
+    margin = 1 + max(_COARSE_MARGIN * coarseness(noise), min(noise.unevenness / 4, _MOST_MARGIN))
     return {"weight": usual * more, "second_weight": noise.sigma * margin * more**_SMOOTHER}

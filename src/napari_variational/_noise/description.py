@@ -13,10 +13,9 @@ from .._messages import bad_argument
 from .law import Law
 
 KINDS = ("gaussian", "poisson-gaussian", "impulse", "rician", "speckle")
-COARSE = 1.6
-"""Noise whose `grain` is wider than this takes larger blocks."""
 UNEVEN = 0.17
 """Beyond this `Noise.unevenness`, the noise is called uneven."""
+_SPECKLE_GAINS = (0.0, 0.3)  # Over σ. Fully developed speckle has 2, and a mean of 40 looks 0.3.
 
 
 @dataclass(frozen=True)
@@ -261,6 +260,21 @@ def grain(noise: Noise) -> float:
     """About how many pixels wide a speck of noise is: 1 for white noise."""
     widths = [max(1.0, 1 + 2 * sum(axis)) for axis in noise.correlation]
     return float(np.prod(sorted(widths)[-2:])) ** 0.5
+
+
+def relative_gain(noise: Noise) -> float:
+    """How steeply the variance follows the intensity, over σ. For n photons it is about 1/√n."""
+    if not noise.law:
+        return noise.gain / noise.sigma if noise.gain else 0.0
+    intensities, variances = np.transpose(noise.law)
+    return float(np.ptp(variances) / np.ptp(intensities)) / noise.sigma
+
+
+def speckle_linearity(noise: Noise) -> float:
+    """1 for speckle in proportion to the intensity, and 0 for its logarithm or for other noise."""
+    if noise.kind != "speckle" or not noise.gain:
+        return 0.0
+    return float(np.interp(noise.gain / noise.sigma, _SPECKLE_GAINS, (0, 1)))
 
 
 def without_law(noise: Noise, sigma: float) -> Noise:

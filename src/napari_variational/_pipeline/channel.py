@@ -13,7 +13,7 @@ import numpy as np
 from .. import _checks
 from .._defects import order as defects
 from .._frame import Frame
-from .._messages import Message, Setting, bad_argument
+from .._messages import Message, Setting, bad_argument, bad_image
 from .._models import Model, interface
 from .._models.interface import given_weights, missing_weights, traits
 from .._noise import classic
@@ -28,6 +28,7 @@ from .layout import Source, nothing_valid
 
 METHODS = ("auto", *classic.METHODS)
 """The ways to estimate the noise."""
+_LARGEST = 1e145  # With room to spare, its square is a float64.
 _SEARCH_PIXELS = {False: 270_000, True: 70_000}  # By whether the model is costly.
 
 
@@ -56,6 +57,7 @@ class Channel:
     def estimate(self, kind: str, method: str = "auto") -> Estimate:
         if not self.crops.frames:
             return Estimate(Noise("gaussian", 0))
+        _check_scale(self.crops.frames[0])
         if kind == "auto" == method and input_warnings.is_drawn(self.crops.frames[0]):
             return Estimate(Noise("gaussian", 0))
         if method != "auto":
@@ -125,6 +127,17 @@ class Channel:
             frames = [defects.repaired(frame, noise) for frame in frames]
         frames = [evened(frame, model, noise) for frame in frames if not frame.is_empty]
         return Selection(model, rule, frames, noise, self.settings)
+
+
+def _check_scale(frame: Frame) -> None:
+    """Refuse values so large or so small that their variance would leave the range of float64."""
+    sizes = np.abs(frame.values().ravel()[:: frame.data.size // 999 + 1])
+    size = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+    if not 1 / _LARGEST < size < _LARGEST:
+        raise bad_image(
+            f"The image's values are about {size:.0e}, so no float can hold their variance.",
+            f"{'Divide' if size > 1 else 'Multiply'} the image by a constant.",
+        )
 
 
 def as_it_is(noise: Noise) -> Noise:

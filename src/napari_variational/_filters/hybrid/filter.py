@@ -16,7 +16,7 @@ from ..._frame import Frame
 from ..._kernels.blur import blurred
 from ..._kernels.boxes import Box, in_slabs
 from ..._kernels.threads import parallel_map
-from ..._noise.description import Noise, grain
+from ..._noise.description import Noise
 from ..._noise.field import Field
 from ..._noise.spectrum import block_spectrum, coarse_share
 from ..._settings import Settings
@@ -147,7 +147,7 @@ class HybridFilter:
         sums, weights = (np.zeros(pilot.shape, np.float32) for _ in range(2))
         tasks = []
         for c, component in enumerate(self._components):
-            one = tuning.passes(component.noise, self._frame, self._tuning)[which]
+            one = tuning.passes(component.noise, self._frame)[which]
             spectrum = component.spectrum_at(one.strength)
             arrays = self._noisy[c], pilot[c], variances[c]
             work = WienerArrays(
@@ -174,10 +174,6 @@ class HybridFilter:
             if component.noise.kind != "speckle":  # Speckle is all peaks.
                 scale = component.coarse_share()
                 refit_peaks(self._noisy[c], result[c], variances[c], scale, frame.spacing, workers)
-            elif component.follows_intensity:
-                self._smooth_speckle(
-                    self._noisy[c], result[c], variances[c], grain(component.noise)
-                )
         around = (
             None
             if self._map is None
@@ -201,21 +197,6 @@ class HybridFilter:
         for c in range(len(image)):
             conserve(image[c], field.data[c], sigmas[c], field.unit, frame.valid, workers)
         return image
-
-    def _smooth_speckle(
-        self, noisy: np.ndarray, image: np.ndarray, variance: np.ndarray, grain: float
-    ) -> None:
-        """Where speckle is as strong as the signal, its long tail misleads the pilot.
-
-        There the result moves towards a plain local mean, and loses what is finer than the grain.
-        """
-        widths = np.divide(1.5 * grain**0.5, self._frame.spacing)
-        local, soft = (
-            blurred(a, w, self._settings.workers)
-            for a, w in ((noisy, widths), (image, 0.45 * widths))
-        )
-        contrast = np.minimum(2 * variance / (np.square(local - self._field.zero) + 1e-12), 1)
-        image += contrast * (soft + tuning.MEAN_IN_SPECKLE * (local - soft) - image)
 
 
 def _normalise(work: WienerArrays, box: Box, shares: float) -> None:

@@ -43,7 +43,7 @@ class WienerArrays(NamedTuple):
     factors: Callable[[Sequence[np.ndarray]], np.ndarray] | None
     """From block centres along each axis to a factor on each part, (parts, *blocks)."""
     preference: float
-    """A size is weighted by (share of the noise's variance left)^−preference: 1, 1.5 or 2."""
+    """A size is weighted by (share of the noise's variance left)^−preference, from 1 to 2."""
     sums: np.ndarray
     weights: np.ndarray
 

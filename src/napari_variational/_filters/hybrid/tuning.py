@@ -1,20 +1,24 @@
-"""The hybrid's constants: the best of a search on photographs, micrographs and medical images.
+"""The hybrid's constants, as continuous functions of what was measured of the noise.
 
-`benchmarks/tuning.py` runs such a search from these values. A share is how far one image moves
-towards another.
+Each `Tuning` is the best of a search on images at one end of a scale, and noise in between gets a
+mixture. `benchmarks/tuning.py` runs such a search from these values. A share is how far one image
+moves towards another.
 """
+
+from __future__ import annotations
 
 from functools import lru_cache
 from math import log2
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._frame import Frame, dimensions
-from ..._noise.description import COARSE, Noise, grain
+from ..._noise.description import Noise, grain, relative_gain, speckle_linearity
 from .sliding_dct import BlockSize
 
 GUIDE_IN_VALUES = 0.27
-"""Non-local means averages values that are a little denoised already."""
-MEAN_IN_SPECKLE = 0.4
+"""The share by which the values that non-local means averages are denoised already."""
 USUALLY_LEFT = 0.06
 """The share of the noise's variance that the first pass typically leaves."""
 PLAIN = 0.025
@@ -22,6 +26,9 @@ PLAIN = 0.025
 PLAIN_FACTORS = (0.85, 2.0)
 """The least and the most by which that multiplies the noise's variance."""
 _STANDS_OUT = 9.0  # Variances. Noise alone passes it in one coefficient of 370.
+_GAINS = (0.0, 0.03)  # `relative_gain`, from none to that of 1000 photons.
+_GRAINS = (1.45, 1.75)  # Pixels. Between these widths, noise turns from fine to coarse.
+_VOLUME_LIKENESS = 1.28  # A volume's patches have more pixels, and are less often alike by chance.
 
 
 class Tuning(NamedTuple):
@@ -30,50 +37,89 @@ class Tuning(NamedTuple):
     likeness: float
     """How unlike two patches may be, in σ."""
     alike_in_guide: float
+    """The share of non-local means in the second pass's pilot."""
     alike_at_edges: float
     """The odds for non-local means in the result, over the share of noise that the blocks leave."""
-    strengths: tuple[float, float]
-    """A factor on the noise's variance in each of the two Wiener passes."""
+    first_strength: float
+    second_strength: float
+    """Factors on the noise's variance in the two Wiener passes."""
     leniency: float
     """Patches may differ more where the guide has more noise left, by this power of that."""
 
+    def towards(self, other: Tuning, share: float) -> Tuning:
+        return Tuning(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
 
-# What is counted in photons has come through a lens, and has few sharp edges or fine textures.
-_OPTICAL = Tuning(0.93, 0.6, 0.3, 4.5, (0.97, 1.2), 0.7)
-_SHARP = Tuning(1.05, 0.55, 0.3, 12.0, (0.88, 1.0), 0.9)
-_COLOUR = Tuning(0.8, 0.42, 0.3, 6.0, (0.88, 1.03), 0.8)
-_COARSE = Tuning(1.05, 0.6, 0.45, 6.0, (0.9, 1.1), 0.6)
-_SPECKLE = Tuning(1.05, 0.8, 0.45, 6.0, (1.0, 1.3), 0.0)
-_LINEAR_SPECKLE = Tuning(0.9, 0.47, 0.45, 6.0, (0.48, 0.73), 0.0)  # Its tail has been drawn in.
+
+SHARP = Tuning(1.05, 0.55, 0.3, 12.0, 0.88, 1.0, 0.9)
+"""For white noise of one σ, on an image with sharp edges and fine textures."""
+SOFT = Tuning(0.93, 0.6, 0.3, 4.5, 0.97, 1.2, 0.7)
+"""For shot noise and coarse noise: a lens, or what smoothed the noise, has blurred the image."""
+LOG_SPECKLE = Tuning(1.05, 0.8, 0.45, 6.0, 1.0, 1.3, 0.0)
+"""For speckle whose long tail points down, as in OCT."""
+LINEAR_SPECKLE = Tuning(0.9, 0.47, 0.45, 6.0, 0.58, 0.85, 0.0)
+"""For speckle whose long tail pointed up, and has been compressed."""
+
+
+def coarseness(noise: Noise) -> float:
+    """From 0 to 1, how far the noise has a grain, which takes larger blocks to average out."""
+    return 1.0 if noise.kind == "speckle" else float(np.interp(grain(noise), _GRAINS, (0, 1)))
+
+
+def for_noise(noise: Noise) -> Tuning:
+    """The constants for one colour component of a plane."""
+    if noise.kind == "speckle":
+        return LOG_SPECKLE.towards(LINEAR_SPECKLE, speckle_linearity(noise))
+    softness = max(float(np.interp(relative_gain(noise), _GAINS, (0, 1))), coarseness(noise))
+    return SHARP.towards(SOFT, softness)
+
+
+def for_frame(frame: Frame, noise: Noise) -> Tuning:
+    """The constants for the steps that see all colours at once."""
+    tuned = for_noise(noise)
+    # How many samples show the same edges: 3 for a photograph's luma, and 1 for a dye.
+    shared = max(np.square(noise.colour_axes[0])) ** -1 if noise.colour_axes else len(frame.data)
+    factor = 1 + (1 - coarseness(noise)) * (float(shared) ** -0.25 - 1)
+    likeness = tuned.likeness * factor * (_VOLUME_LIKENESS if frame.ndim == 3 else 1)
+    return tuned._replace(pilot=tuned.pilot * factor, likeness=likeness)
 
 
 class Pass(NamedTuple):
-    """One round of Wiener filtering."""
+    """One round of Wiener filtering. See `WienerArrays` for the ``preference``."""
 
     blocks: tuple[BlockSize, ...]
     preference: float
     strength: float
 
 
-def is_coarse(noise: Noise) -> bool:
-    """Whether the noise has a grain, which takes larger blocks to average out."""
-    return grain(noise) > COARSE or noise.kind == "speckle"
+class _Side(NamedTuple):
+    """A block's side in pixels, and its weights in the mean under fine and under coarse noise."""
+
+    pixels: int
+    fine: float = 1.0
+    coarse: float = 1.0
+    calibrate: bool = False
+    """See `BlockSize`. Only the largest plane blocks have bands enough for it."""
 
 
-def for_frame(frame: Frame, noise: Noise) -> Tuning:
-    if is_coarse(noise):
-        return _COARSE if noise.kind != "speckle" else _LINEAR_SPECKLE if noise.gain else _SPECKLE
-    are_dyes = noise.colour_axes and all(max(map(abs, axis)) > 0.99 for axis in noise.colour_axes)
-    if len(frame.data) > 1 and not are_dyes:
-        return _COLOUR
-    tuned = _OPTICAL if noise.gain else _SHARP
-    # A volume's patches have three times the pixels, so chance makes them alike less often.
-    return tuned._replace(likeness=1.28 * tuned.likeness) if frame.ndim == 3 else tuned
+_SIDES = {  # By the number of axes, for each pass.
+    1: (list(map(_Side, (16, 32, 64))), list(map(_Side, (8, 16, 32, 64, 128)))),
+    2: (
+        [_Side(8, coarse=0), _Side(16)],
+        [
+            _Side(4, fine=1.5, coarse=0),
+            _Side(8, fine=0),
+            _Side(16),
+            _Side(64, fine=0),
+            _Side(64, coarse=0, calibrate=True),
+        ],
+    ),
+    3: ([_Side(8)], [_Side(4, coarse=0), _Side(8), _Side(16, fine=0)]),
+}
 
 
 @lru_cache(256)
 def _blocks(side: int, shape: tuple[int, ...], spacing: tuple[float, ...]) -> BlockSize:
-    """Shorter along a coarser axis. They overlap more where that is cheap."""
+    """Blocks of about that side, shorter along a coarser axis. They overlap more where it is cheap."""
     sizes = tuple(
         min(max(side >> int(log2(step) / 2 + 0.25), 2), 1 << length.bit_length() - 1)
         for length, step in zip(shape, spacing, strict=True)
@@ -82,27 +128,22 @@ def _blocks(side: int, shape: tuple[int, ...], spacing: tuple[float, ...]) -> Bl
     return BlockSize(sizes, tuple(max(size // overlap, 1) for size in sizes))
 
 
-_SIDES = {  # By the number of axes and whether the noise is coarse, for each pass.
-    (1, False): ((16, 32, 64), (8, 16, 32, 64, 128)),
-    (1, True): ((16, 32, 64), (8, 16, 32, 64, 128)),
-    (2, False): ((8, 16), (4, 16, 64)),
-    (2, True): ((16,), (8, 16, 64)),
-    (3, False): ((8,), (4, 8)),
-    (3, True): ((8,), (8, 16)),
-}
+def passes(noise: Noise, frame: Frame) -> tuple[Pass, Pass]:
+    """The two Wiener passes for a colour component that has this noise."""
+    coarse, tuned = coarseness(noise), for_noise(noise)
 
+    def blocks(sides: list[_Side], stands_out: float) -> tuple[BlockSize, ...]:
+        shares = ((side, side.fine + coarse * (side.coarse - side.fine)) for side in sides)
+        return tuple(
+            _blocks(side.pixels, frame.shape, frame.spacing)._replace(
+                stands_out=stands_out, calibrate=side.calibrate, share=share
+            )
+            for side, share in shares
+            if share > 0
+        )
 
-def passes(noise: Noise, frame: Frame, tuned: Tuning) -> tuple[Pass, Pass]:
-    coarse = is_coarse(noise)
-    strengths = (_COARSE if coarse and noise.kind != "speckle" else tuned).strengths
-    first, second = (
-        [_blocks(side, frame.shape, frame.spacing) for side in s]
-        for s in _SIDES[frame.ndim, coarse]
-    )
-    if frame.ndim == 2 and not coarse:
-        # Only the largest block has bands enough to measure a faint, even texture in.
-        second = [second[0]._replace(share=1.5), second[1], second[2]._replace(calibrate=True)]
+    first, second = _SIDES[frame.ndim]
     return (
-        Pass(tuple(blocks._replace(stands_out=_STANDS_OUT) for blocks in first), 2.0, strengths[0]),
-        Pass(tuple(second), 1.5 if coarse else 1.0, strengths[1]),
+        Pass(blocks(first, _STANDS_OUT), 2.0, tuned.first_strength),
+        Pass(blocks(second, np.inf), 1 + coarse / 2, tuned.second_strength),
     )

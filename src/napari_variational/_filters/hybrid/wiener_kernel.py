@@ -88,8 +88,12 @@ def add_result(
                 at, k = np.uint64(start + places[2][x]), np.uint64(corner[2] + x)
                 reduction = weights[at] * variance[i, j, k]
                 weight = share * reduction
-                if preference > 1:
-                    weight *= reduction if preference == 2 else np.sqrt(reduction)
+                if preference == 2:  # The usual powers are far quicker when spelled out.
+                    weight *= reduction
+                elif preference == 1.5:
+                    weight *= np.sqrt(reduction)
+                elif preference > 1:
+                    weight *= reduction ** np.float32(preference - 1)
                 all_sums[i, j, k] += weight * (sums[at] / weights[at])
                 all_weights[i, j, k] += weight
 
