@@ -76,6 +76,8 @@ class Dataset:
     """DICOM's code, such as MR, CT or US."""
     component: str | None = None
     """Of a complex signal: magnitude, phase, real or imaginary."""
+    numbered_axes: int = 0
+    """How many of the first axes run over the numbers in files' names, until they are settled."""
     name: str = ""
     """What the file calls this image."""
     address: str = ""

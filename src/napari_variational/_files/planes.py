@@ -110,22 +110,21 @@ def _doubts(paths: Sequence[Path]) -> Iterator[str]:
             )
 
 
-def in_order(stack: Dataset, paths: Sequence[Path], axes: str | None) -> Dataset:
-    """A `joined` stack, with the axes that its names label where ``axes`` has those letters."""
-    letters = [_letter(text) for text, _ in _varying(paths)]
-    wanted = (axes or "").upper()[: len(letters)]
-    named = [letter for letter in letters if letter != UNKNOWN]
-    if len(wanted) < len(letters) or any(
-        (named.count(letter), wanted.count(letter)) != (1, 1) for letter in named
-    ):
-        return stack
+def in_order(stack: Dataset, axes: str | None) -> Dataset:
+    """A `joined` stack, with each axis that its names label where ``axes`` has that letter.
+
+    Any other dataset comes back as it is.
+    """
+    count, settled = stack.numbered_axes, replace(stack, numbered_axes=0)
+    letters, wanted = stack.axes[:count], (axes or "").upper()[:count]
+    named = letters.replace(UNKNOWN, "")
+    if not named or len(wanted) < count or any(wanted.count(letter) != 1 for letter in named):
+        return settled
     others = (axis for axis, letter in enumerate(letters) if letter == UNKNOWN)
     order = [letters.index(letter) if letter in named else next(others) for letter in wanted]
-    if order == sorted(order):
-        return stack
-    order += range(len(letters), len(stack.axes))
+    order += range(count, len(stack.axes))
     moved = "".join(stack.axes[axis] for axis in order)
-    return replace(stack, array=turned(stack.array, order), axes=moved)
+    return replace(settled, array=turned(stack.array, order), axes=moved)
 
 
 def joined(paths: Sequence[Path], planes: Sequence[list[Dataset]]) -> Dataset:
@@ -148,4 +147,5 @@ def joined(paths: Sequence[Path], planes: Sequence[list[Dataset]]) -> Dataset:
     named = axes.replace(UNKNOWN, "")
     if len(grid) == 1 or len(set(named)) < len(named):  # A lone number has no order to get wrong.
         axes = UNKNOWN * len(grid) + first.axes
-    return replace(first, array=array, axes=axes, nifti_header=None).with_remarks(*_doubts(paths))
+    stack = replace(first, array=array, axes=axes, numbered_axes=len(grid), nifti_header=None)
+    return stack.with_remarks(*_doubts(paths))

@@ -138,8 +138,20 @@ def describe(path: Path) -> Dataset:
         return _described(file, 0, np.broadcast_to(0, file.series[0].shape), image)
 
 
+@contextmanager
+def _explaining_codecs() -> Iterator[None]:
+    """Each codec has an error of its own for bytes that are invalid or fail their checksum."""
+    try:
+        yield
+    except Exception as error:
+        is_codecs = type(error).__module__.partition(".")[0] in ("imagecodecs", "zlib")
+        if not is_codecs or isinstance(error, ImportError):  # This build may lack the codec.
+            raise
+        raise ValueError(f"its pixels cannot be unpacked ({error}). {CUT_SHORT}") from error
+
+
 def _pixels(path: Path, index: int, level: int, window: Window) -> np.ndarray:
-    with opened(_open, path) as file:
+    with _explaining_codecs(), opened(_open, path) as file:
         series = file.series[index].levels[level]
         if shape_of(window) == series.shape:
             return series.asarray()

@@ -23,6 +23,7 @@ from ..layer_tools.provenance import RESIDUAL, pixels_of, provenance_of, recipe_
 from ..spelling import for_widgets
 from . import recipes
 from .colormaps import coloured_as
+from .inheritance import inherited
 from .placement import calibrated
 from .reader import LayerData, announce
 
@@ -66,7 +67,7 @@ class Export:
                 )
         paths = frozenset(path for layer in layers if (path := provenance_of(layer).path))
         dataset = replace(dataset, is_residual=provenance_of(layers[0]).role == RESIDUAL)
-        dataset = coloured_as(dataset, layers)
+        dataset = inherited(coloured_as(dataset, layers), layers)
         return cls(dataset.with_channels(names), recipe, paths, tuple(remarks))
 
     def as_type(self, dtype: np.dtype) -> Export:
