@@ -14,6 +14,7 @@ from files.scan_makers import B_VALUES, PARAMETERS, TURN, VECTORS, VOLUMES, affi
 
 import napari_variational as nv
 from napari_variational import _atomic
+from napari_variational._batch.labels import labelled
 from napari_variational._files.acquisition import Diffusion
 from napari_variational._files.dataset import Dataset
 from napari_variational._files.saving import save
@@ -141,6 +142,21 @@ def test_the_sidecars_of_another_image_are_never_changed():
     assert "in.bval is left alone" in " ".join(run("plain.nii", "in.nii", overwrite=True).warnings)
     assert run("in.nii.gz", "in.nii", overwrite=True).status == "done"
     assert contents().items() >= before.items()
+
+
+def test_an_outdated_residual_takes_its_sidecars_along():
+    write_bids("in")
+    run("in.nii.gz", "out.nii", residual=True)
+    run("in.nii.gz", "out.nii", overwrite=True, max_iter=50)
+    assert not list(Path().glob("out_residual*"))
+
+
+def test_directions_follow_axes_that_are_renamed():
+    stated = PARAMETERS | {"SliceTiming": [0, 1, 2, 3, 4]}
+    save("out.nii", labelled(replace(SCAN, bids=stated), "TYZX", None))
+    turned = {"PhaseEncodingDirection": "k-", "SliceEncodingDirection": "j"}
+    assert json.loads(Path("out.json").read_text()) == stated | turned
+    assert nibabel.load("out.nii").header.get_dim_info() == (0, 2, 1)
 
 
 def test_a_recipe_under_the_stem_is_no_sidecar():

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 from files.makers import contents, planes, read
+from files.scan_makers import write_bids, write_dwi_nrrd
 from files.test_writing_scans import COLUMN, HOUNSFIELD, NORMAL, assert_placed, itk, write_ct
 from napari.components import ViewerModel
 
@@ -53,6 +54,23 @@ def test_naparis_own_save_writes_them_too(name):
     np.testing.assert_array_equal(read(name).array, HOUNSFIELD)
     if name != "out.mrc":
         np.testing.assert_allclose(read(name).affine, read("scan").affine, atol=1e-6)
+
+
+@pytest.mark.parametrize("degrees", [0, 30])
+def test_gradients_stay_with_the_anatomy(degrees, tmp_path):
+    write_bids("in")
+    (layer,) = ViewerModel().open("in.nii.gz", plugin=PLUGIN)
+    layer.rotate = degrees
+    Export.of([layer]).write(tmp_path / "out.nii", overwrite=False)
+    np.testing.assert_allclose(np.loadtxt("out.bvec"), np.loadtxt("in.bvec"), atol=1e-6)
+
+
+def test_a_layer_from_a_nrrd_keeps_its_header(tmp_path):
+    write_dwi_nrrd("in.nrrd", is_list_first=True)
+    (layer,) = ViewerModel().open("in.nrrd", plugin=PLUGIN)
+    assert Export.of([layer]).write(tmp_path / "out.nrrd", overwrite=False) == []
+    assert read("out.nrrd").template.header.kinds == ["list", "space", "space", "space"]
+    np.testing.assert_array_equal(read("out.nrrd").array, read("in.nrrd").array)
 
 
 def test_dicom_takes_no_moved_layer_and_replaces_no_source(tmp_path):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._files.bids import with_axes_renamed
 from .._files.dataset import UNKNOWN, Dataset, completed
 from .._messages import Message, Setting
 from .._pipeline.layout import SPATIAL, checked_axes, checked_spacing, default_axes
@@ -83,6 +84,7 @@ def _renamed(dataset: Dataset, axes: str) -> Dataset:
         unused = iter(a for a in "XYZ" if a not in was.values())
         affine = affine[:, [*("XYZ".index(was.get(a) or next(unused)) for a in "XYZ"), 3]]
     renamed = replace(dataset, axes=axes, steps=steps, origin=origin, affine=affine)
+    renamed = replace(renamed, bids=with_axes_renamed(dataset.bids, was))
     return renamed.with_channels(dataset.channel_names)
 
 

@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._files import saving
+from .._files import saving, sidecars
 from .._messages import Message, Setting
 from .._pipeline.recipe import Stamp
 from .outputs import Outputs, note_of, residual_path, stamp_of
@@ -42,6 +42,7 @@ def _removed(path: Path, outputs: Outputs) -> bool:
             shutil.rmtree(path)
         else:
             path.unlink()
+            sidecars.remove(path)
     except (ValueError, OSError):
         return False
     return True

@@ -1,7 +1,7 @@
 """BIDS's sidecars: the scan's parameters in .json, and FSL's table in .bval and .bvec."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -99,6 +99,18 @@ def with_shared_parameters(whole: Dataset, parts: Sequence[Dataset]) -> Dataset:
 def letter_of(direction: object) -> str | None:
     """The axis that a direction such as ``j-`` runs along."""
     return _LETTERS.get(str(direction).removesuffix("-"))
+
+
+def with_axes_renamed(parameters: dict[str, Any], was: Mapping[str, str]) -> dict[str, Any]:
+    """With each direction along its axis's new letter. ``was`` has the old one for each."""
+    now = {was.get(letter): index for index, letter in _LETTERS.items()}
+    implied = {"SliceEncodingDirection": "k"} if "SliceTiming" in parameters else {}
+    renamed = dict(parameters)
+    for key in ("PhaseEncodingDirection", "PhaseEncodingAxis", "SliceEncodingDirection"):
+        direction = str((implied | parameters).get(key))
+        if (index := now.get(letter_of(direction) or "")) and index != direction[0]:
+            renamed[key] = index + direction[1:]
+    return renamed
 
 
 def slice_letter(like: Dataset) -> str:

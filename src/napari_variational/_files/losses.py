@@ -24,6 +24,14 @@ def of_orientation(like: Dataset, format_name: str) -> Iterator[str]:
         )
 
 
+def of_start_time(like: Dataset, format_name: str) -> Iterator[str]:
+    if start := like.origin.get("T"):
+        yield (
+            f"{format_name} has no room for the start time of {start:g} s. NIfTI and OME-Zarr "
+            "keep it."
+        )
+
+
 def of_polarity(like: Dataset, format_name: str) -> Iterator[str]:
     if like.min_is_white:
         yield (
@@ -63,7 +71,8 @@ def of_metadata(like: Dataset, carried: Collection[str]) -> Iterator[str]:
     held = {
         "optics": ["the optics"] if like.optics else [],
         "diffusion": ["the diffusion gradients"] if like.diffusion else [],
-        "bids": list(like.bids),
+        "value_unit": [f"the unit of the values ({like.value_unit})"] if like.value_unit else [],
+        "bids": [key for key in like.bids if not (key == "Units" and like.value_unit)],
         "native": like.native,
     }
     lost = [name for field, names in held.items() if field not in carried for name in names]

@@ -13,7 +13,7 @@ import numpy as np
 from .._notices import ignored
 from . import suffix_of
 from .dataset import CUT_SHORT, NOTE_KEY, UNKNOWN, Dataset, NotAnImage, library
-from .losses import of_colours, of_orientation, of_polarity
+from .losses import of_colours, of_orientation, of_polarity, of_start_time
 from .raw import mapped
 from .targets import Arrangement, Raw, Target
 from .units import METRES, with_lengths
@@ -173,6 +173,7 @@ def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
     yield from of_polarity(like, "MRC")
     yield from of_orientation(like, "MRC")
     yield from of_colours(like, "MRC")
+    yield from of_start_time(like, "MRC")
     if not np.can_cast(dtype, _stored(dtype)):
         yield f"MRC has no {dtype.name}, so the values are rounded to float32. NRRD keeps them."
     if "T" in like.steps and like.size("T") > 1:

@@ -13,7 +13,7 @@ import numpy as np
 from . import WRITABLE, bids, sidecars, suffix_of
 from .dataset import NOTE_KEY, Dataset, NotAnImage, library, missing_files, origin_of
 from .lazy import rescaled, turned
-from .losses import of_colours, of_polarity, of_unknown_steps
+from .losses import of_colours, of_polarity, of_row_order, of_unknown_steps
 from .nifti_fields import native_names, set_acquisition
 from .packed import unpacked_size
 from .raw import mapped
@@ -165,6 +165,7 @@ def sidecars_for(like: Dataset) -> sidecars.Contents:
 def carried(path: Path, like: Dataset, dtype: np.dtype) -> list[str]:
     kept = {
         "bids": True,
+        "value_unit": True,
         "diffusion": _lends_sidecars(like) or like.fitting_diffusion is not None,
         "native": _lends_header(like),
     }
@@ -181,6 +182,7 @@ def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
                 "will take it for the result's metadata too; rename the result if it is not."
             )
     yield from of_polarity(like, "NIfTI")
+    yield from of_row_order(like, "NIfTI")
     if like.nifti_header is None:
         yield from of_unknown_steps(like, "NIfTI")
         if like.affine is not None and (tilt := _tilt(like.affine)):

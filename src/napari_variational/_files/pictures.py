@@ -114,7 +114,8 @@ def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
     yield from of_polarity(like, "PNG")
     yield from of_row_order(like, "PNG")
     yield from of_colours(like, "PNG")
-    if like.unit or like.affine is not None or any(like.origin.values()):
+    is_square = len(set(like.spacing("YX"))) == 1
+    if like.unit or not is_square or like.affine is not None or any(like.origin.values()):
         yield "PNG has no room for the pixel size and position. Write a TIFF to keep them."
 
 

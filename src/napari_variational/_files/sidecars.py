@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from .._messages import Message, Setting
 from . import READABLE, format_of, suffix_of
 from .dataset import NOTE_KEY, Dataset
 
@@ -76,15 +77,20 @@ def claimed(image: Path, wanted: Contents, *, overwrite: bool) -> list[str]:
             names.append(path.name)
         elif reason := _why_kept(path, image):
             if ending in wanted:
-                raise FileExistsError(
-                    f"{image.name} needs {path} for its metadata, but that {reason}, and is never "
-                    "replaced. Choose another output, or remove it yourself."
-                )
+                cause = f"{image.name} needs {path} for its metadata, but that {reason}."
+                remedy = "It is never replaced. Choose another output, or remove it yourself."
+                raise FileExistsError(Message(cause, remedy, kind="output", place=path))
         elif overwrite:
             names.append(path.name)
         else:
-            raise FileExistsError(
-                f"{path} exists, and would be taken for the metadata of {image.name}. Choose "
-                "another output, or allow overwriting (--overwrite)."
-            )
+            cause = f"{path} exists, and would be taken for the metadata of {image.name}."
+            ways = ("Choose another output, or ", Setting("overwrite", True), ".")
+            raise FileExistsError(Message(cause, ways, kind="output", place=path))
     return names
+
+
+def remove(image: Path) -> None:
+    """Remove the sidecars that are the image's alone."""
+    if hasattr(format_of(image), "sidecars_for"):
+        for name in claimed(image, {}, overwrite=True):
+            image.with_name(name).unlink(missing_ok=True)

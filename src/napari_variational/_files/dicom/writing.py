@@ -71,7 +71,7 @@ def check(path: Path, like: Dataset) -> None:
 
 def carried(path: Path, like: Dataset, dtype: np.dtype) -> tuple[str, ...]:
     """All that was read from the source's headers is still in them."""
-    return "diffusion", "bids", "native"
+    return "diffusion", "bids", "native", "value_unit"
 
 
 def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:

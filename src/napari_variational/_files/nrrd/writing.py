@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..dataset import NOTE_KEY, UNKNOWN, Dataset
-from ..losses import of_colours, of_polarity, of_unknown_steps
+from ..losses import of_colours, of_polarity, of_row_order, of_start_time, of_unknown_steps
 from ..targets import Arrangement, Raw, Reordered, Target, storage_type
 from ..units import SYMBOLS
 from . import dwi
@@ -164,12 +164,15 @@ def carried(path: Path, like: Dataset, dtype: np.dtype) -> list[str]:
 
 def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
     yield from of_polarity(like, "NRRD")
+    yield from of_row_order(like, "NRRD")
     yield from of_colours(like, "NRRD")
     if like.channel_names:
         yield "NRRD has no room for the channels' names. Write a TIFF to keep them."
     if _lent_order(like) is not None:
         return
     yield from of_unknown_steps(like, "NRRD")
+    if "T" not in _spanning(like):
+        yield from of_start_time(like, "a NRRD with no axis of time")
     if (diffusion := like.fitting_diffusion) and dwi.loses_b_values(diffusion):
         yield (
             "NRRD gives a b-value by the length of its gradient, so volumes with no gradient "

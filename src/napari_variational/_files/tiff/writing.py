@@ -14,7 +14,7 @@ import tifffile
 from .. import suffix_of
 from ..colours import tables_of
 from ..dataset import Dataset
-from ..losses import of_colour_tables, of_orientation, of_row_order, of_unknown_steps
+from ..losses import of_colour_tables, of_orientation, of_row_order, of_start_time, of_unknown_steps
 from ..targets import Raw, Reordered, Target, storage_type
 from ..units import METRES
 from . import imagej, notes, ome, ome_carrying, ome_optics, ome_schema, tags
@@ -84,10 +84,12 @@ def carried(path: Path, like: Dataset, dtype: np.dtype) -> set[str]:
     names = (
         {"optics"} if not layout.is_imagej and ome_optics.share_an_objective(like.optics) else set()
     )
+    if layout.is_imagej:
+        names.add("value_unit")
     if template is None:
         return names
     if layout.is_imagej:
-        return {TEXT, TAGS} | imagej.carried(template, layout.numbers)
+        return names | {TEXT, TAGS} | imagej.carried(template, layout.numbers)
     return names | {TEXT, TAGS} | ome_carrying.carried(template, like, layout.numbers)
 
 
@@ -123,6 +125,7 @@ def _complete_xml(path: Path, like: Dataset, layout: _Layout) -> None:
 def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
     yield from of_orientation(like, "TIFF")
     yield from of_row_order(like, "TIFF")
+    yield from of_start_time(like, "TIFF")
     if _is_imagej(path, like, dtype):
         yield from of_unknown_steps(like, "ImageJ")
     else:

@@ -133,8 +133,10 @@ def calibrated(layer: Image, axes: str) -> Dataset:
         and np.allclose(shift, [_position(file).get(a, 0.0) for a in "XYZ"])
         and is_upright
     )
+    turn = _directions(replace(file, affine=affine)) @ np.linalg.inv(_directions(file))
     return replace(
         file,
+        diffusion=file.diffusion and file.diffusion.turned(turn),  # They turn with the anatomy.
         axes=axes,
         steps=steps,
         unit=unit,
