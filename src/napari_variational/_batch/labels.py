@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._files import planes
 from .._files.bids import with_axes_renamed
 from .._files.dataset import UNKNOWN, Dataset, completed
 from .._messages import Message, Setting
@@ -20,6 +21,7 @@ def labelled(
     ``spacing``, ordered as for `in_array_order`, gives the steps that the file lacks, and changes
     none that it states.
     """
+    dataset = planes.in_order(dataset, axes)
     letters = axes or dataset.axes
     if axes is None and UNKNOWN in dataset.axes:
         letters = likely if likely and len(likely) == len(dataset.axes) else _guess(dataset)
