@@ -117,8 +117,9 @@ def test_the_header_has_the_order_of_the_slices(times, direction, code):
 def test_overwriting_leaves_no_stale_sidecar():
     write_bids("out")
     write_plain("plain.nii")
+    run("plain.nii", "out.tif")
     assert run("plain.nii", "out.nii.gz", overwrite=True).status == "done"
-    assert sorted(os.listdir()) == ["out.nii.gz", "plain.nii"]
+    assert sorted(os.listdir()) == ["out.nii.gz", "out.tif", "plain.nii"]
 
 
 @pytest.mark.parametrize("source", ["in.nii.gz", "plain.nii"])

@@ -75,7 +75,7 @@ def ome_zarr(name):
 
 
 def nifti(name):
-    image = nibabel.Nifti1Image(scan_makers.VOLUMES.T, np.diag([2, 2.5, 3, 1]))
+    image = nibabel.Nifti1Image(scan_makers.VOLUMES.T, np.diag([2, 2.5, 3, 1]) + np.eye(4, k=3))
     image.header.set_xyzt_units("mm", "msec")
     image.header["toffset"] = 500
     image.header.set_intent("z score")
@@ -200,6 +200,8 @@ def is_kept(old, new):
 def silent_losses(source, result, said):
     if result.affine is None and source.affine is not None and origin_of(source.affine):
         source = replace(source, affine=None)  # Its steps and origin say the same.
+    if source.affine is not None and result.affine is not None:  # Which holds the position.
+        source = replace(source, origin={"T": source.origin.get("T")})
     # The thickness of a single slice may go, and BIDS's Units is the field value_unit.
     steps = {letter: step for letter, step in source.steps.items() if letter in source.axes}
     bids = {key: its for key, its in source.bids.items() if key != "Units"}

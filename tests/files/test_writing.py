@@ -23,6 +23,7 @@ from files.makers import (
 import napari_variational as nv
 from napari_variational._files import dataset, lazy
 from napari_variational._files.dataset import Dataset
+from napari_variational._files.packed import Stream
 from napari_variational._files.saving import save
 
 STACK = planes((2, 5, 12, 14))
@@ -122,9 +123,9 @@ def test_a_colour_nifti_is_read():
 
 def test_a_large_gzipped_nifti_is_unpacked_once(monkeypatch):
     nibabel.Nifti1Image(planes((8, 5, 12, 14)).T, np.eye(4)).to_filename("in.nii.gz")
-    calls = []
+    calls, real = [], Stream.pieces
     monkeypatch.setattr(dataset, "READ_AT_ONCE", 0)
-    monkeypatch.setattr(gzip, "open", lambda path, real=gzip.open: calls.append(path) or real(path))
+    monkeypatch.setattr(Stream, "pieces", lambda *given: calls.append(given) or real(*given))
     assert denoise("in.nii.gz", "out.nii") == 0
     assert len(calls) == 1
 

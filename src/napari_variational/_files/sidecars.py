@@ -43,13 +43,25 @@ def lacking(image: Path, like: Dataset) -> list[Path]:
     return [path for path in paths if not path.is_file()]
 
 
+def _is_result_without_sidecars(path: Path) -> bool:
+    writer = format_of(path)
+    try:
+        return not hasattr(writer, "sidecars_for") and bool(writer.note(path.absolute()))
+    except Exception:  # Whatever it is, it was not written here.
+        return False
+
+
 def _namesake(image: Path) -> Path | None:
     """Another image with the same stem, which the sidecars may belong to."""
     for ending in (*READABLE, *map(str.upper, READABLE)):
         other = beside(image, ending)
+        if not other.exists():
+            continue
+        if not image.exists():
+            return other
         # Where case does not count, the image has two of these names itself.
-        is_itself = other.name.lower() == image.name.lower() and image.exists() and other.exists()
-        if other.exists() and not (is_itself and other.samefile(image)):
+        is_itself = other.name.lower() == image.name.lower() and other.samefile(image)
+        if not is_itself and not _is_result_without_sidecars(other):
             return other
     return None
 
