@@ -32,6 +32,7 @@ MAY_CHANGE = {
     "array": "is compared by its axes' letters",
     "axes": "each format has its own order",
     "unit": "lengths are compared in metres",
+    "numbered_axes": "is read from the names of the files",
     **dict.fromkeys(("nifti_header", "template"), "is the writer's copy of the other fields"),
     **dict.fromkeys(("name", "address"), "names the image within the source's container"),
     **dict.fromkeys(("modality", "component"), "only chooses the model of the source's noise"),
