@@ -80,7 +80,8 @@ def _layers(path: Path, datasets: list[Dataset]) -> tuple[list[LayerData], list[
     with suppress(Exception):  # Most files hold none.
         recipe = Recipe.load(path) if suffix_of(path) else None
     layers: list[LayerData] = []
-    remarks, faults = [], []
+    remarks: list[str] = []
+    faults = []
     for number, dataset in enumerate(datasets, 1):
         name = f"{stem} {dataset.address or dataset.name or number}" if datasets[1:] else stem
         try:

@@ -74,9 +74,8 @@ def noise_in_words(recipe: Recipe) -> list[str]:
     return lines[:_MOST_NOISES] + [f"and {more} more"] * (more > 0)
 
 
-def _as_sentence(said: str | Warning) -> Sentence:
+def _as_sentence(text: str) -> Sentence:
     """In the widgets' spelling, with what its remedy sets for a button to apply."""
-    text = said if isinstance(said, str) else text_of(said)
     if isinstance(text, Sentence):
         return text
     changes: dict[str, Any] = text.changes if isinstance(text, Message) else {}
@@ -100,5 +99,5 @@ def denoise_and_assess(
     noises = result.recipe.noises
     is_clean = all(noise and not noise.sigma and not noise.impulse_density for noise in noises)
     verdict = [NO_NOISE] if is_clean and not result.residual.any() else assess(result)
-    sentences = map(_as_sentence, (*caught, *verdict))
+    sentences = map(_as_sentence, [*map(text_of, caught), *verdict])
     return result, Findings(inputs, request, recipe, window, tuple(dict.fromkeys(sentences)))
