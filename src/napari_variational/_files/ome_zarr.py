@@ -229,7 +229,8 @@ def create(
     attributes = template.group | {"multiscales": [_multiscale(like, letters, levels) | name]}
     attributes |= {NOTE_KEY: json.loads(text)} if text else {}
     yield arrangement.over(array)
-    if omero := _omero(attributes.pop("omero", {}), like, arrangement, array):
+    attributes.pop("omero", None)
+    if omero := _omero(template.group.get("omero", {}), like, arrangement, array):
         attributes["omero"] = omero
     for number, level in enumerate(levels[1:], 1):
         finer = array
@@ -246,7 +247,8 @@ def _omero(
     if len(stated) != like.size("C") * like.size("S"):
         source, stated = {}, []
     channels = []
-    for index, (new, old) in enumerate(zip_longest(own, stated, fillvalue={})):
+    blank: dict[str, Any] = {}
+    for index, (new, old) in enumerate(zip_longest(own, stated, fillvalue=blank)):
         window = _window(array, arrangement.axes, index)
         shown = {} if like.is_residual else old.get("window", {})
         window |= shown | {

@@ -41,6 +41,9 @@ def native(image: Image) -> Iterator[str]:
         yield ROIS
     if not all(map(_is_of_storage, root.iterfind("{*}StructuredAnnotations/*"))):
         yield ANNOTATIONS
+    loops = root.iterfind("{*}StructuredAnnotations/*/{*}Value/{*}Modulo/*")
+    if any(its.get("Type") != "tile" or its.get("Unit") or len(its) for its in loops):
+        yield "the kinds and values of OME's further axes"  # A result has them as tiles along T.
     channels = image.pixels.findall("{*}Channel")
     if (
         any(name_of(its) != "Objective" for its in root.iterfind("{*}Instrument/*"))
@@ -84,7 +87,9 @@ def carried(template: Template, like: Dataset, numbers: list[int] | None) -> set
     """Which of the `native` names `graft` keeps."""
     if not template.images or not is_convertible(template.images[0].root):
         return set()
-    names = {ANNOTATIONS, ACQUISITION}
+    names = {ANNOTATIONS}
+    if len(template.channels) == like.size("C"):  # Else the channels' settings fit no channel.
+        names.add(ACQUISITION)
     if numbers is not None and _source_planes(template):
         names.add(PLANES)
     if _keeps_its_indices(template, like):

@@ -36,12 +36,22 @@ def _unwrapped(wrapper: Element) -> Element:
     return own
 
 
+def _mend_identity(element: Element) -> None:
+    """Micro-Manager gives its devices any name as an ID, where the schema asks for Kind:name."""
+    kind, name = element.tag.removesuffix("Ref").removesuffix("Settings"), element.get("ID")
+    is_device = kind in ("Instrument", "Detector", "Objective")
+    if is_device and name is not None and not re.fullmatch(rf"(urn:lsid:\S+:)?{kind}:\S+", name):
+        element.set("ID", f"{kind}:{'_'.join(name.split()) or 0}")
+
+
 def plain(element: Element) -> Element:
     """A copy without OME's namespaces. What an annotation holds in another one stays there."""
     is_own = element.tag.startswith("{" + _SCHEMAS) and "/Additions/" not in element.tag
     copy = Element(name_of(element) if is_own else element.tag, element.attrib)
     if not element.tag.startswith("{"):
         copy.set("xmlns", "")
+    elif is_own:
+        _mend_identity(copy)
     copy.text, copy.tail = element.text, element.tail
     copy.extend(map(plain, element))
     return _unwrapped(copy) if is_own and copy.tag in ("LightSource", "Shape") else copy
