@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,3 +38,10 @@ def test_an_error_has_its_released_type_and_survives_a_journey(again, value, rel
     assert (type(error), str(error)) == (released, str(raised.value))
     assert (text_of(error).kind, text_of(error).place) == ("argument", "max_iter")
     assert vars(text_of(again(nv.InputWarning(DOUBT)))) == vars(DOUBT)
+
+
+@pytest.mark.parametrize("package", ["_batch", "_files", "_tiling"])
+def test_no_refusal_is_plain_text_that_a_batch_would_take_for_damage_or_a_bug(package):
+    paths = Path(nv.__file__).with_name(package).rglob("*.py")
+    plain = re.compile(r"""\b(Value|Type)Error\(\s*f?["']""")
+    assert [path.name for path in paths if plain.search(path.read_text("utf-8"))] == []

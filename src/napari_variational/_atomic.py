@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 
 from . import _notices
+from ._messages import Message
 
 DRAFT_SUFFIX = ".partial"
 _CLAIM, _REPLACED = f"claim{DRAFT_SUFFIX}", f"replaced{DRAFT_SUFFIX}"
@@ -110,10 +111,11 @@ def _add(draft: Path, place: Path, sidecars: Collection[str]) -> str | None:
 def check_draft(draft: Path) -> None:
     """Raise if the draft's folder was removed, even if a library has since made it again."""
     if not (draft.parent / _CLAIM).exists():
-        raise OSError(
-            f"the draft of {draft.name}, {draft.parent}, was removed while it was being written. "
-            f"Run again, and leave {DRAFT_SUFFIX} folders alone meanwhile."
+        cause = (
+            f"the draft of {draft.name}, {draft.parent}, was removed while it was being written."
         )
+        remedy = f"Run again, and leave {DRAFT_SUFFIX} folders alone meanwhile."
+        raise OSError(Message(cause, remedy, kind="output", place=draft.parent))
 
 
 def _moved_if_free(draft: Path, place: Path) -> bool:

@@ -116,6 +116,13 @@ def text_of(raised: BaseException) -> str:
     return first if isinstance(first, Message) else str(raised)
 
 
+def names_its_cause(error: Exception) -> bool:
+    """Whether it is a refusal or the system's. A library's ``OSError`` for damage has no errno."""
+    of_system = ImportError | MemoryError | FileNotFoundError | PermissionError
+    has_errno = bool(getattr(error, "errno", None))
+    return isinstance(text_of(error), Message) or isinstance(error, of_system) or has_errno
+
+
 def worded(said: str | BaseException, spelling: Spelling) -> str:
     """A text, an error or a warning, with any options in that spelling."""
     text = said if isinstance(said, str) else text_of(said)

@@ -60,7 +60,7 @@ def test_any_order_of_axes_becomes_an_imagej_hyperstack():
 def test_int64_is_written_or_refused_with_a_remedy(capsys):
     tifffile.imwrite("wide.tif", STACK[0, 0].astype(np.int64))
     assert denoise("wide.tif", "out.tif", "--dtype", "same") == 1
-    assert "cannot hold int64. Ask for --dtype" in capsys.readouterr().err
+    assert "cannot hold int64. Pass --dtype" in capsys.readouterr().err
     for name in ("out.zarr", "out.nii"):
         assert denoise("wide.tif", name, "--dtype", "same") == 0
         assert read(name).array.dtype == np.int64

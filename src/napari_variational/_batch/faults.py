@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._files.dataset import Dataset, NotAnImage
-from .._messages import Message, bad_file, text_of
+from .._messages import Message, bad_file, names_its_cause, text_of
 from .._pipeline.request import Request
 
 _ARGUMENTS = {item.name for item in fields(Request)}
@@ -25,14 +25,7 @@ def _is_refusal(error: Exception) -> bool:
     if isinstance(message, Message) and message.kind == "argument":
         # The same checks guard estimated values, such as a noise's, which the caller never gave.
         return str(message.place).partition("[")[0] in _ARGUMENTS
-    is_plain_refusal = isinstance(error, ValueError) and message.endswith(".")
-    return isinstance(message, Message) or isinstance(error, NotAnImage) or is_plain_refusal
-
-
-def _is_the_systems(error: Exception) -> bool:
-    """Libraries report damage as a plain ``OSError`` too, but without an ``errno``."""
-    known = ImportError | MemoryError | FileNotFoundError | PermissionError
-    return isinstance(error, known) or bool(getattr(error, "errno", None))
+    return isinstance(message, Message) or isinstance(error, NotAnImage)
 
 
 @contextmanager
@@ -41,7 +34,7 @@ def reading() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if _is_refusal(error) or _is_the_systems(error):
+        if isinstance(error, NotAnImage) or names_its_cause(error):
             raise
         raise bad_file(
             f"it cannot be read ({type(error).__name__}: {error}).",
@@ -86,7 +79,7 @@ def explain(error: Exception, path: object = None) -> Message:
         return Message(
             message.cause, message.remedy, kind=message.kind, place=message.place or path
         )
-    if isinstance(error, OSError) or _is_the_systems(error):
+    if isinstance(error, OSError | ImportError | MemoryError):
         return Message(text or f"{type(error).__name__}.", kind="system", place=path)
     return Message(
         f"napari-variational failed ({type(error).__name__}: {error}).",

@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 import imagecodecs
 import numpy as np
 
+from .._messages import bad_file
 from .colours import with_colours
 from .dataset import CUT_SHORT, Dataset, check_size, library, unreadable
 from .handles import opened
@@ -200,18 +201,19 @@ def read(path: Path) -> list[Dataset]:
     with opened(_open, path) as file:
         entries = file.subblock_directory
         if file.header.file_part or any(entry.file_part for entry in entries):
-            raise ValueError("it is one part of a CZI in several files. Save it as one from ZEN.")
+            raise bad_file("it is one part of a CZI in several files.", "Save it as one from ZEN.")
         if any(entry.file_position >= path.stat().st_size for entry in entries):
-            raise ValueError(f"planes lie beyond its end. {CUT_SHORT}")
+            raise bad_file("planes lie beyond its end.", CUT_SHORT)
         scenes = defaultdict(list)
         for number, entry in enumerate(entries):
             if tuple(entry.stored_shape) == tuple(entry.shape):  # Else it is a pyramid's level.
                 block = _SubBlock.of(number, entry)
                 scenes[block.scene].append(block)
         if not scenes or any(np.greater(e.stored_shape, e.shape).any() for e in entries):
-            raise ValueError(
+            raise bad_file(
                 "its planes are not stored at the image's resolution, as in raw Airyscan and PALM "
-                "data. Process it in ZEN first."
+                "data.",
+                "Process it in ZEN first.",
             )
         xml = ElementTree.fromstring(file.metadata() or "<ImageDocument/>")
         interval = _interval(file, xml)

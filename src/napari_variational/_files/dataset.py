@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .._messages import Message, bad_file
 from .._sizes import format_bytes
 from .acquisition import Diffusion
 from .lazy import Deferred, Window, indexed
@@ -154,7 +155,7 @@ def is_small(array: Any) -> bool:
 
 
 def _refuse(reason: str, window: Window) -> NoReturn:
-    raise ValueError(reason)
+    raise bad_file(reason)
 
 
 def unreadable(reason: str, name: str = "") -> Dataset:
@@ -189,16 +190,18 @@ def check_size(
         reason = f"the limit is {LARGEST_RATIO} times the file's {format_bytes(stored)}"
     else:
         return
-    raise ValueError(
+    raise bad_file(
         f"its header claims {' × '.join(map(str, shape))} pixels ({claimed / 2**30:.3g} GiB), and "
-        f"{reason}. The file is probably damaged or cut short; export it again."
+        f"{reason}.",
+        "The file is probably damaged or cut short; export it again.",
     )
 
 
-def missing_files(paths: Sequence[object]) -> str:
+def missing_files(paths: Sequence[object]) -> Message:
     """Why a set of files that lacks ``paths`` is refused."""
     more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
-    return f"it is one of a set of files that lacks {paths[0]}{more}. Put the whole set together."
+    cause = f"it is one of a set of files that lacks {paths[0]}{more}."
+    return Message(cause, "Put the whole set together.", kind="file")
 
 
 def library(name: str, purpose: str, package: str | None = None) -> ModuleType:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import bad_file
 from .dataset import CUT_SHORT, Dataset, library
 from .lazy import indexed
 from .optics import Optics, for_channels, immersion_in, nanometres, quantity
@@ -41,9 +42,10 @@ def _sizes(header: Any, panels: int) -> dict[str, int]:
     sizes["Z"], rest = divmod(header.n_sections, prod(sizes.values()))
     if rest or sizes["Z"] < 1:
         places = f" at {panels} positions" if panels > 1 else ""
-        raise ValueError(
+        raise bad_file(
             f"its {header.n_sections} sections do not make {sizes['T']} time points of "
-            f"{sizes['C']} channels{places}. {CUT_SHORT}"
+            f"{sizes['C']} channels{places}.",
+            CUT_SHORT,
         )
     orders = dict(enumerate(_ORDERS.split()))
     return {letter: sizes[letter] for letter in orders.get(header.img_seq, orders[0])}
@@ -118,8 +120,8 @@ def _open(path: Path) -> Any:
     try:
         file = opener(path)
     except (ValueError, KeyError, OverflowError, struct.error):
-        raise ValueError(
-            f"its header is not a DeltaVision's, or claims more than it holds. {CUT_SHORT}"
+        raise bad_file(
+            "its header is not a DeltaVision's, or claims more than it holds.", CUT_SHORT
         ) from None
     file.close()
     return file

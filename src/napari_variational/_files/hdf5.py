@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import bad_file
 from .dataset import CUT_SHORT, UNKNOWN, Dataset, NotAnImage, check_size, library, missing_files
 from .handles import opened
 from .lazy import Deferred, Window
@@ -34,7 +35,7 @@ def open_file(path: Path) -> Any:
     except OSError as error:
         if error.errno:
             raise
-        raise ValueError(f"HDF5 cannot open it ({error}). {CUT_SHORT}") from None
+        raise bad_file(f"HDF5 cannot open it ({error}).", CUT_SHORT) from None
 
 
 def _arrays(group: Any, address: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:
@@ -92,7 +93,7 @@ def _pixels(path: Path, address: str, window: Window) -> np.ndarray:
                     "its compression, such as LZ4, needs hdf5plugin. Install it with: "
                     "pip install hdf5plugin"
                 ) from None
-            raise ValueError(f"its pixels cannot be unpacked ({error}). {CUT_SHORT}") from None
+            raise bad_file(f"its pixels cannot be unpacked ({error}).", CUT_SHORT) from None
 
 
 def array_of(path: Path, address: str, item: Any) -> Deferred:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import bad_file
 from . import hdf5
 from .colours import ramp, with_tables
 from .dataset import CUT_SHORT, Dataset, check_size, library
@@ -119,9 +120,9 @@ def _dataset(path: Path, pixels: Any, info: Any) -> Dataset:
 def read(path: Path) -> list[Dataset]:
     """Each image, with the further levels of its pyramid."""
     if not library("h5py", "Reading Imaris").is_hdf5(path):
-        raise ValueError(
-            "it is damaged, or older than Imaris 5.5. Copy it again, or convert it with the Imaris "
-            "File Converter."
+        raise bad_file(
+            "it is damaged, or older than Imaris 5.5.",
+            "Copy it again, or convert it with the Imaris File Converter.",
         )
     try:
         with opened(hdf5.open_file, path) as file:
@@ -131,4 +132,4 @@ def read(path: Path) -> list[Dataset]:
                 for n in ("", *sorted(numbers, key=int))
             ]
     except (KeyError, IndexError):
-        raise ValueError(f"it lacks parts of an Imaris image. {CUT_SHORT}") from None
+        raise bad_file("it lacks parts of an Imaris image.", CUT_SHORT) from None

@@ -2,15 +2,18 @@
 
 from collections.abc import Collection, Iterator
 
+from .._messages import Message, Setting
 from .dataset import Dataset, origin_of
 
 
 def of_unknown_steps(like: Dataset, format_name: str) -> Iterator[str]:
     missing = [a for a in "ZYX" if like.size(a) > 1 and a not in like.steps]
     if missing and like.steps.keys() & set("ZYX"):
-        yield (
+        yield Message(
             f"the file states no {' or '.join(missing)} step, and {format_name} shows a missing "
-            "one as 1. Give it with --spacing, or write an OME-TIFF."
+            "one as 1.",
+            ("To give it, ", Setting("spacing"), ". Or write an OME-TIFF."),
+            kind="format",
         )
 
 

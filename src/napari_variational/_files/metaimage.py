@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import bad_file
 from .dataset import CUT_SHORT, Dataset, NotAnImage, origin_of
 from .raw import in_files, mapped, numbered, unpacked
 from .units import with_interval, with_lengths
@@ -43,7 +44,7 @@ def _parsed(path: Path) -> tuple[Header, list[Path], int]:
             if not (line := file.readline(_LONGEST_LINE)) or b"\0" in line:
                 if header.get("ObjectType", "Image") != "Image":
                     raise NotAnImage(f"it holds a {header['ObjectType']} and no image.")
-                raise ValueError(f"its header is not a whole MetaImage's. {CUT_SHORT}")
+                raise bad_file("its header is not a whole MetaImage's.", CUT_SHORT)
             key, _, value = map(str.strip, line.decode(errors="surrogateescape").partition("="))
             header[_SYNONYMS.get(key, key)] = value
         if value.upper() == "LOCAL":
@@ -61,13 +62,13 @@ def _numbers(header: Header, key: str, default: np.ndarray) -> np.ndarray:
         numbers = np.array(header[key].split(), float) if key in header else default
         return np.asarray_chkfinite(numbers).reshape(default.shape)
     except ValueError:
-        raise ValueError(f"its {key} is not {default.size} numbers. {CUT_SHORT}") from None
+        raise bad_file(f"its {key} is not {default.size} numbers.", CUT_SHORT) from None
 
 
 def _shape(header: Header) -> list[int]:
     sizes = header.get("DimSize", "").split()
     if not sizes or not all(size.isdecimal() and int(size) for size in sizes):
-        raise ValueError(f"its DimSize is missing, or is not a list of sizes. {CUT_SHORT}")
+        raise bad_file("its DimSize is missing, or is not a list of sizes.", CUT_SHORT)
     return [int(size) for size in sizes[::-1]]
 
 
@@ -78,9 +79,9 @@ def _is_set(header: Header, key: str, default: str = "False") -> bool:
 def _pixels(header: Header, files: list[Path], start: int, shape: list[int]) -> Any:
     kind = _TYPES.get(header.get("ElementType", "").removeprefix("MET_").removesuffix("_ARRAY"))
     if not kind or not _is_set(header, "BinaryData", "True"):
-        raise ValueError(
-            f"its pixels are text, or of an unknown type ({header.get('ElementType')}). "
-            "Save it again from ITK or 3D Slicer."
+        raise bad_file(
+            f"its pixels are text, or of an unknown type ({header.get('ElementType')}).",
+            "Save it again from ITK or 3D Slicer.",
         )
     dtype = np.dtype((">" if _is_set(header, "BinaryDataByteOrderMSB") else "<") + kind)
     skipped = int(_numbers(header, "HeaderSize", np.zeros(())))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import Message, Setting, bad_file, bad_format
 from .._notices import ignored
 from . import suffix_of
 from .dataset import CUT_SHORT, NOTE_KEY, UNKNOWN, Dataset, NotAnImage, library
@@ -58,7 +59,7 @@ def _header(path: Path) -> Any:
     if header is not None and min(header.nx, header.ny, header.nz) > 0:
         return header
     if ".mrc" in suffix_of(path):
-        raise ValueError(f"its header is not an MRC's, or its pixel mode is unknown. {CUT_SHORT}")
+        raise bad_file("its header is not an MRC's, or its pixel mode is unknown.", CUT_SHORT)
     raise NotAnImage("it is not an MRC file.")  # Other programs use these endings too.
 
 
@@ -90,10 +91,12 @@ def read(path: Path) -> list[Dataset]:
     }
     if negative := [letter for letter, step in steps.items() if step < 0]:
         steps = {}
-        dataset = dataset.with_remarks(
+        cause = (
             f"its cell has a negative length along {' and '.join(negative)}, so it is taken to "
-            "have no pixel size. Give one with --spacing."
+            "have no pixel size."
         )
+        remedy = ("To give one, ", Setting("spacing"), ".")
+        dataset = dataset.with_remarks(Message(cause, remedy, kind="file"))
     starts = dict(zip(letters, (header.nzstart, header.nystart, header.nxstart), strict=True))
     has_origin = any(header.origin.item())
     origin = {
@@ -163,9 +166,9 @@ def check(path: Path, like: Dataset) -> None:
     if _template(like):
         return
     if like.size("C") * like.size("S") > 1 or len(set(like.axes)) < len(like.axes):
-        raise ValueError(
-            f"{path.name}: MRC has no room for the axes {like.axes}, but only for TZYX. "
-            "Write a TIFF or NRRD instead."
+        raise bad_format(
+            f"{path.name}: MRC has no room for the axes {like.axes}, but only for TZYX.",
+            "Write a TIFF or NRRD instead.",
         )
 
 

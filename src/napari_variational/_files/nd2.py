@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import bad_file
 from .colours import with_colours
 from .dataset import CUT_SHORT, UNKNOWN, Dataset, check_size, library
 from .handles import opened
@@ -91,7 +92,7 @@ def read(path: Path) -> list[Dataset]:
         if recorded < planned:  # The library would give zeros for the rest.
             whole = recorded * loops["T"] // planned if next(iter(loops), "") == "T" else 0
             if not whole:
-                raise ValueError(f"it has {recorded} of its {planned} frames. {CUT_SHORT}")
+                raise bad_file(f"it has {recorded} of its {planned} frames.", CUT_SHORT)
             remarks.append(f"it was stopped after {whole} of its {loops['T']} time points.")
             sizes["T"] = whole
         shape, counts = tuple(sizes.values()), tuple(loops.values())

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import bad_file
 from . import WRITABLE, bids, sidecars, suffix_of
 from .dataset import NOTE_KEY, Dataset, NotAnImage, library, missing_files, origin_of
 from .lazy import rescaled, turned
@@ -53,7 +54,7 @@ def read(path: Path) -> list[Dataset]:
     header, proxy, shape = image.header, image.dataobj, image.shape
     stored, pixels = image.get_data_dtype(), Path(image.file_map["image"].filename)
     if len(shape) > len(_AXES):
-        raise ValueError(f"it has {len(shape)} axes. Split it into images of five at most.")
+        raise bad_file(f"it has {len(shape)} axes.", "Split it into images of five at most.")
     if not pixels.is_file():
         raise ValueError(missing_files([pixels]))
     samples = (len(stored.names),) if stored.names else ()  # Red, green, blue and perhaps alpha.

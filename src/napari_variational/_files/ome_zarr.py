@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import bad_file
 from . import pyramid
 from .colours import with_colours
 from .dataset import NOTE_KEY, UNKNOWN, Dataset, check_size, library
@@ -74,15 +75,15 @@ def read(path: Path) -> list[Dataset]:
         # Images side by side are numbered as any file's series are.
         datasets.append(replace(dataset, address=address * (has_wells or "/" in address)))
     if not datasets:
-        raise ValueError(
-            "it holds no zarr array or OME-Zarr image. Check that it was copied whole."
+        raise bad_file(
+            "it holds no zarr array or OME-Zarr image.", "Check that it was copied whole."
         )
     return datasets
 
 
 def _array(folder: Path) -> Any:
     if not is_array(folder):
-        raise ValueError(f"its pixels, {folder}, are missing. Copy the store again.")
+        raise bad_file(f"its pixels, {folder}, are missing.", "Copy the store again.")
     array = array_at(folder)
     check_size(array.shape, array.dtype, None)
     return array

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Literal
 
+from .._messages import Message, bad_file
 from .dataset import CUT_SHORT
 
 _PIECE = 1 << 20
@@ -32,9 +33,9 @@ def _member(file: IO[bytes], codec: Codec) -> Iterator[bytes]:
         try:
             piece = stream.decompress(packed, _PIECE)
         except (zlib.error, OSError) as error:
-            raise ValueError(f"its pixels cannot be unpacked ({error}). {CUT_SHORT}") from None
+            raise bad_file(f"its pixels cannot be unpacked ({error}).", CUT_SHORT) from None
         if not (packed or piece or stream.eof):
-            raise ValueError(f"its pixels cannot be unpacked to their end. {CUT_SHORT}")
+            raise bad_file("its pixels cannot be unpacked to their end.", CUT_SHORT)
         yield piece
     file.seek(-len(stream.unused_data), 1)
 
@@ -63,12 +64,12 @@ class Stream:
             file.seek(self.start)
             while found < self.length:  # bgzip and pbzip2 write one stream after another.
                 if file.tell() >= size:
-                    raise ValueError(f"it ends before its last pixel. {CUT_SHORT}")
+                    raise bad_file("it ends before its last pixel.", CUT_SHORT)
                 for piece in _member(file, self.codec):
                     yield piece[: max(self.length - found, 0)]
                     found += len(piece)
                     if self.is_exact and found > self.length:
-                        raise ValueError(f"it unpacks to more than its pixels. {CUT_SHORT}")
+                        raise bad_file("it unpacks to more than its pixels.", CUT_SHORT)
 
     def __call__(self, path: Path) -> IO[bytes]:
         """A copy that can be read anywhere. A stream starts over for each step backwards."""
@@ -80,7 +81,6 @@ class Stream:
             copy.close()
             if getattr(error, "errno", None) != errno.ENOSPC:
                 raise
-            raise OSError(
-                f"{tempfile.gettempdir()} has no room to unpack it. Set TMPDIR to a larger disk."
-            ) from None
+            cause = f"{tempfile.gettempdir()} has no room to unpack it."
+            raise OSError(Message(cause, "Set TMPDIR to a larger disk.", kind="system")) from None
         return copy

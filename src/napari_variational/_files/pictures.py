@@ -13,6 +13,7 @@ import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image
 
+from .._messages import Setting, bad_file, bad_format
 from .dataset import CUT_SHORT, NOTE_KEY, Dataset, check_size
 from .losses import of_colours, of_polarity, of_row_order
 from .orientation import upright
@@ -40,7 +41,7 @@ def _chunks(content: bytes) -> Iterator[Chunk]:
         length, name = struct.unpack_from(">I4s", content, start)
         end = start + 8 + length
         if zlib.crc32(view[start + 4 : end]).to_bytes(4) != content[end : end + 4]:
-            raise ValueError(f"its chunk at byte {start} fails its checksum. {CUT_SHORT}")
+            raise bad_file(f"its chunk at byte {start} fails its checksum.", CUT_SHORT)
         if name == b"IEND":
             return
         if name != b"IDAT":
@@ -92,7 +93,7 @@ def read(path: Path) -> list[Dataset]:
         check_size(struct.unpack(">II", content[16:24])[::-1], np.uint8, len(content))
         chunks, exif = list(_chunks(content)), Image.Exif()
         if b"acTL" in dict(chunks):
-            raise ValueError("it is an animated PNG. Save its frames as a TIFF stack.")
+            raise bad_file("it is an animated PNG.", "Save its frames as a TIFF stack.")
         exif.load(dict(chunks).get(b"eXIf", b""))
         return [_described(imagecodecs.png_decode(content), chunks, exif)]
     with Image.open(io.BytesIO(content)) as picture:
@@ -122,12 +123,13 @@ def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
 @contextmanager
 def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) -> Iterator[Target]:
     if sorted(like.axes.replace("S", "")) != ["X", "Y"]:
-        raise ValueError(
-            f"PNG holds one plane, and the axes are {like.axes}. Write a TIFF instead."
+        raise bad_format(
+            f"PNG holds one plane, and the axes are {like.axes}.", "Write a TIFF instead."
         )
     if dtype.name not in ("uint8", "uint16"):
-        raise ValueError(
-            f"PNG cannot hold {dtype.name}. Write a TIFF, or round and clip with --dtype uint16."
+        raise bad_format(
+            f"PNG cannot hold {dtype.name}.",
+            ("Write a TIFF, or ", Setting("dtype", "uint16"), ", which rounds and clips."),
         )
     order = [like.axes.index(letter) for letter in "YXS" if letter in like.axes]
     array = np.zeros([like.shape[axis] for axis in order], dtype.name)

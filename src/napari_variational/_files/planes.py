@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise, product
 from pathlib import Path
 
+from .._messages import bad_file
 from . import suffix_of
 from .bids import with_shared_parameters
 from .dataset import UNKNOWN, Dataset
@@ -65,7 +66,7 @@ def _grid(paths: Sequence[Path]) -> tuple[int, ...]:
     """How many values each of the numbers that vary takes. Raises unless all planes are there."""
     found = list(map(_numbers, _parts(paths)))
     if len(set(found)) < len(found):
-        raise ValueError("two of its planes have the same number. Remove or rename one.")
+        raise bad_file("two of its planes have the same number.", "Remove or rename one.")
     ranges = []
     for column in zip(*found, strict=True):
         values = sorted(set(column))
@@ -81,7 +82,7 @@ def _grid(paths: Sequence[Path]) -> tuple[int, ...]:
             f"{n:0{len(old)}}" for n, old in zip(absent or (), parts[1::2], strict=False)
         )
         what = f"{''.join(parts)}{suffix_of(paths[0])} is missing" if absent else "they are uneven"
-        raise ValueError(f"its planes are numbered, and {what}. Give a sequence without gaps.")
+        raise bad_file(f"its planes are numbered, and {what}.", "Give a sequence without gaps.")
     return tuple(len(values) for values in ranges if len(values) > 1)
 
 
@@ -132,14 +133,15 @@ def joined(paths: Sequence[Path], planes: Sequence[list[Dataset]]) -> Dataset:
     grid, first = _grid(paths), planes[0][0]
     for path, (plane, *more) in zip(paths, planes, strict=True):
         if more or (plane.shape, plane.axes) != (first.shape, first.axes):
-            raise ValueError(
+            raise bad_file(
                 f"{path.name} is not one image of the shape of {paths[0].name}, so they make no "
-                "stack. Move it away."
+                "stack.",
+                "Move it away.",
             )
         if (plane.steps, plane.unit) != (first.steps, first.unit):
-            raise ValueError(
-                f"{path.name} has another pixel size than {paths[0].name}, so they make no stack. "
-                "Move it away."
+            raise bad_file(
+                f"{path.name} has another pixel size than {paths[0].name}, so they make no stack.",
+                "Move it away.",
             )
     first = with_shared_parameters(first, [plane for (plane,) in planes])
     array = stacked([plane.array for (plane,) in planes], grid)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import bad_file
 from .dataset import CUT_SHORT, check_size, missing_files
 from .handles import opened
 from .lazy import Deferred, Window, from_planes, indexed, shape_of, stacked
@@ -23,7 +24,7 @@ def _read(
 ) -> np.ndarray:
     with open(path, "rb") as file:
         if os.fstat(file.fileno()).st_size < offset + prod(shape) * dtype.itemsize:
-            raise ValueError(f"it ends before its last pixel. {CUT_SHORT}")
+            raise bad_file("it ends before its last pixel.", CUT_SHORT)
         return np.array(np.memmap(file, dtype, "r", offset, shape)[window])
 
 
@@ -88,6 +89,6 @@ def in_files(
         parts = [held_by(file, shape[lead:]) for file in files]
         return stacked(parts, tuple(shape[:lead])) if lead else parts[0]
     if not files or shape[0] % len(files):
-        raise ValueError(f"it names {len(files)} files, which do not fit its size. {CUT_SHORT}")
+        raise bad_file(f"it names {len(files)} files, which do not fit its size.", CUT_SHORT)
     slabs = [held_by(file, [shape[0] // len(files), *shape[1:]]) for file in files]
     return from_planes(shape, slabs[0].dtype, 1, partial(_plane_of_slabs, slabs))

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .._atomic import Drafts, check_draft, whole_or_nothing
+from .._messages import Message, bad_format, names_its_cause
 from . import WRITABLE, dicom, format_of, is_store, nifti, ome_zarr, sidecars, suffix_of, tiff
 from .completeness import fault_of
 from .dataset import READ_AT_ONCE, UNKNOWN, Dataset
@@ -29,9 +29,9 @@ _FULL = 1 << 20  # A disk with fewer bytes free counts as full.
 def check_format(path: Path) -> None:
     if suffix_of(path) not in WRITABLE:
         what = "is read only" if suffix_of(path) else "cannot be written"
-        raise ValueError(
-            f"{path}: that format {what}. Write .tif, .ome.tif, .ome.zarr, .nii.gz, .dicom, .nrrd, "
-            ".mrc or .png."
+        raise bad_format(
+            f"{path}: that format {what}.",
+            "Write .tif, .ome.tif, .ome.zarr, .nii.gz, .dicom, .nrrd, .mrc or .png.",
         )
 
 
@@ -60,16 +60,16 @@ def _more_than_one_image(path: Path) -> str | None:
 def check_replaceable(path: Path) -> None:
     """Refuse a path where there is anything but one image."""
     if path.exists() and (reason := _more_than_one_image(path)):
-        raise FileExistsError(
-            f"{path} {reason}, and is never replaced. Choose another output, or remove it yourself."
-        )
+        cause = f"{path} {reason}, and is never replaced."
+        remedy = "Choose another output, or remove it yourself."
+        raise FileExistsError(Message(cause, remedy, kind="output", place=path))
 
 
 def check_fit(path: Path, like: Dataset) -> None:
     """Refuse, before any work is done, an image that the format is known to have no room for."""
     if like.array.dtype.kind == "c" and format_of(path) not in (nifti, ome_zarr, tiff):
-        raise ValueError(
-            f"{path} cannot hold complex values. Write .nii.gz, .ome.tif or .ome.zarr."
+        raise bad_format(
+            f"{path} cannot hold complex values.", "Write .nii.gz, .ome.tif or .ome.zarr."
         )
     if check := getattr(format_of(path), "check", None):
         check(path, like)
@@ -80,15 +80,6 @@ def losses(path: Path, like: Dataset, dtype: np.dtype) -> list[str]:
     writer = format_of(path)
     carried = writer.carried(path, like, dtype) if hasattr(writer, "carried") else ()
     return [*writer.losses(path, like, dtype), *of_metadata(like, carried)]
-
-
-def _is_worded(error: Exception) -> bool:
-    """Whether an error names its cause: one of the system's, or a sentence of this package's."""
-    if getattr(error, "errno", None) or isinstance(error, ImportError | MemoryError):
-        return True
-    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    is_ours = frame.f_globals.get("__name__", "").startswith(__name__.partition(".")[0])
-    return is_ours and isinstance(error, ValueError | OSError) and str(error).endswith(".")
 
 
 def _remedy(draft: Path) -> str:
@@ -103,10 +94,10 @@ def _naming_refusals(draft: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if _is_worded(error):
+        if names_its_cause(error):
             raise
-        raise ValueError(
-            f"{draft.name} cannot be written ({type(error).__name__}: {error}). {_remedy(draft)}"
+        raise bad_format(
+            f"{draft.name} cannot be written ({type(error).__name__}: {error}).", _remedy(draft)
         ) from error
 
 
@@ -167,7 +158,7 @@ def writing(
     """
     check_format(path)
     if UNKNOWN in like.axes:
-        raise ValueError(f"The axes are {like.axes}. Name each of them before writing.")
+        raise bad_format(f"The axes are {like.axes}.", "Name each of them before writing.")
     contents = sidecars.wanted_by(path, like)
     names = [] if contents is None else sidecars.claimed(path, contents, overwrite=overwrite)
     is_drafted = False

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import bad_file
 from .dataset import CUT_SHORT, library
 from .lazy import Deferred, Window
 
@@ -72,7 +73,7 @@ def images_in(folder: Path) -> Iterator[Path]:
     listed = listed or ome_attributes(folder / "OME").get("series", [])
     for name in listed:
         if not (found := list(images_in(folder / name))):
-            raise ValueError(f"it lists {folder / name}, which is missing. Copy the store again.")
+            raise bad_file(f"it lists {folder / name}, which is missing.", "Copy the store again.")
         yield from found
     if not listed and folder.is_dir():
         for child in sorted(filter(is_node, folder.iterdir()), key=_in_order):
@@ -96,7 +97,7 @@ def levels_of(folder: Path) -> list[Path]:
 def check_chunks(folder: Path) -> None:
     """Raise unless an array that was written here has every chunk, at its full length."""
     if not is_array(folder):
-        raise ValueError(f"its level {folder.name} is missing.")
+        raise bad_file(f"its level {folder.name} is missing.")
     array = array_at(folder)
     for index in np.ndindex(array.cdata_shape):
         key = array.metadata.encode_chunk_key(index)
@@ -107,7 +108,7 @@ def check_chunks(folder: Path) -> None:
         except FileNotFoundError:
             is_whole = False
         if not is_whole:
-            raise ValueError(f"its chunk {folder.name}/{key} is missing or cut short.")
+            raise bad_file(f"its chunk {folder.name}/{key} is missing or cut short.")
 
 
 def beyond_one_image(folder: Path) -> Path | None:
@@ -134,7 +135,7 @@ def _decoded(array: Any, window: Window) -> np.ndarray:
         return array[window]
     except (ValueError, RuntimeError, EOFError, zlib.error) as error:  # Each codec has its own.
         reason = str(error).partition(". ")[0]
-        raise ValueError(f"a chunk cannot be unpacked ({reason}). {CUT_SHORT}") from error
+        raise bad_file(f"a chunk cannot be unpacked ({reason}).", CUT_SHORT) from error
 
 
 def _read(folder: Path, shape: tuple[int, ...], window: Window) -> np.ndarray:

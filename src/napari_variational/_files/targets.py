@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._messages import bad_format
 from .dataset import Dataset
 from .lazy import Window
 
@@ -83,8 +84,8 @@ class Arrangement:
     def of(cls, like: Dataset, wanted: str, format_name: str) -> "Arrangement":
         """With the axes ``wanted``. Samples stand as channels."""
         if len(set(like.axes)) < len(like.axes):
-            raise ValueError(
-                f"{format_name} has no room for the axes {like.axes}. Write a TIFF instead."
+            raise bad_format(
+                f"{format_name} has no room for the axes {like.axes}.", "Write a TIFF instead."
             )
         has_both = "C" in like.axes and "S" in like.axes
         own = wanted.replace("C", "CS" if has_both else "S" if "S" in like.axes else "C")

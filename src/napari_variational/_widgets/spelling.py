@@ -35,6 +35,8 @@ def _as_control(part: Option | Setting) -> str:
             return f"set Noise to {kind.title()}"
         case Setting("sigma"):
             return "type a weight in a model's widget"
+        case Setting("dtype", "float64"):  # The control has no such entry.
+            return "choose floating point as the output type"
         case Setting("dtype", dtype):
             return f"choose {dtype} as the output type"
         case Setting("lazy"):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._messages import bad_file
 from .attributes import Attributes, finite, scalar
 from .private import SIEMENS_SLICE_TIMES, UNITED_IMAGING_SLICES, siemens_csa
 from .slices import Slice, clock_of, frames_of
@@ -44,7 +45,7 @@ def _siemens(whole: Slice, header: Any) -> list[Slice]:
     csa = siemens_csa(header)
     count, normal = _count(header, csa), finite(csa.get("SliceNormalVector"), 3)
     if not count or whole.position is None or whole.directions is None:
-        raise ValueError(_NO_TAGS.format("Siemens"))
+        raise bad_file(_NO_TAGS.format("Siemens"))
     across = int(np.ceil(np.sqrt(count)))
     tiles = _tiles(whole, count, across, across)
     margins = np.subtract(whole.shape[1::-1], tiles[0].shape[1::-1]) / 2
@@ -70,13 +71,14 @@ def _united_imaging(whole: Slice, header: Any) -> list[Slice]:
     if not items and whole.position is not None:
         return [whole]
     if not items or directions is None or any(at is None for at in positions):
-        raise ValueError(_NO_TAGS.format("United Imaging"))
+        raise bad_file(_NO_TAGS.format("United Imaging"))
     across = int(np.ceil(np.sqrt(len(items))))
     down = -(-len(items) // across)
     if whole.shape[0] % down or whole.shape[1] % across:
-        raise ValueError(
+        raise bad_file(
             f"it is a United Imaging mosaic whose {len(items)} slices do not fit its "
-            f"{whole.shape[1]} × {whole.shape[0]} pixels. Export it as single slices."
+            f"{whole.shape[1]} × {whole.shape[0]} pixels.",
+            "Export it as single slices.",
         )
     whole = replace(
         whole, directions=directions.reshape(2, 3), rank=(whole.number,), acquisition=whole.number

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._messages import bad_file
 from ..dataset import CUT_SHORT, library
 from ..handles import opened
 from ..lazy import Deferred, from_planes
@@ -50,14 +51,14 @@ def _decoder(syntax: Any) -> Any:
     try:
         return pixels.get_decoder(syntax)
     except NotImplementedError:
-        raise ValueError(
-            f"its compression, {syntax.name}, cannot be read. Export it uncompressed."
+        raise bad_file(
+            f"its compression, {syntax.name}, cannot be read.", "Export it uncompressed."
         ) from None
 
 
 def _decoded(file: Any, frame: int) -> np.ndarray:
     if not any(name in file for name in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")):
-        raise ValueError(f"{Path(file.filename).name} has a header and no pixels. {CUT_SHORT}")
+        raise bad_file(f"{Path(file.filename).name} has a header and no pixels.", CUT_SHORT)
     options = library("pydicom.pixels", "Reading DICOM", "pydicom").as_pixel_options(file)
     return _decoder(file.file_meta.TransferSyntaxUID).as_array(file, index=frame, **options)[0]
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._messages import bad_file
 from ..dataset import CUT_SHORT, NotAnImage, check_size, library
 from ..units import even_step, positive
 from .attributes import Attributes, scalar
@@ -102,7 +103,7 @@ def header_of(path: Path) -> Any:
         return header
     kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
     if not kind or "Image" in kind.name:
-        raise ValueError(f"it is not a whole DICOM file. {CUT_SHORT}")
+        raise bad_file("it is not a whole DICOM file.", CUT_SHORT)
     raise NotAnImage(f"it is a DICOM file without an image ({kind.name}).")
 
 
@@ -162,9 +163,10 @@ def _has_table(header: Any) -> bool:
     table: Any = next(iter(header.get("ModalityLUTSequence") or ()), {})
     parts = [table.get(name) not in (None, b"", []) for name in ("LUTDescriptor", "LUTData")]
     if any(parts) and not all(parts) and header.get("RescaleSlope") is None:
-        raise ValueError(
+        raise bad_file(
             "its table of values (ModalityLUTSequence) is incomplete, and it has no rescale to use "
-            "instead. Export it again."
+            "instead.",
+            "Export it again.",
         )
     return all(parts)
 
@@ -248,7 +250,7 @@ def frames_of(path: Path, header: Any) -> list[Slice]:
     first = _slice(path, header, 0, frames)
     groups = header.get("PerFrameFunctionalGroupsSequence")
     if groups and len(groups) < frames:
-        raise ValueError(f"it describes {len(groups)} of its {frames} frames. {CUT_SHORT}")
+        raise bad_file(f"it describes {len(groups)} of its {frames} frames.", CUT_SHORT)
     if groups or frames == 1:
         slices = [first, *(_slice(path, header, frame, frames) for frame in range(1, frames))]
         if frames == 1 or first.position is None or "PlanePositionSequence" in groups[0]:

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..._messages import bad_file
 from ..dataset import UNKNOWN, Dataset, origin_of
 from ..units import even_step
 from .parameters import with_parameters
@@ -101,18 +102,18 @@ def _volumes(slices: list[Slice]) -> list[Volume]:
         stacks = _by_height(group)
         counts = sorted({len(stack) for stack in stacks})
         if len(counts) > 1:
-            raise ValueError(
+            raise bad_file(
                 f"its series has {counts[0]} to {counts[-1]} slices at each position, {_REMEDY}"
             )
         volumes += [list(volume) for volume in zip(*_matched(stacks), strict=True)]
     volumes.sort(key=lambda volume: (volume[0].echo, volume[0].time_point, volume[0].rank))
     counts = sorted({len(volume) for volume in volumes})
     if len(counts) > 1:
-        raise ValueError(
+        raise bad_file(
             f"the volumes of its series have {counts[0]} to {counts[-1]} slices, {_REMEDY}"
         )
     if len({(v[0].echo, v[0].time_point, v[0].rank) for v in volumes}) < len(volumes):
-        raise ValueError(f"nothing tells apart two slices at one position of its series, {_REMEDY}")
+        raise bad_file(f"nothing tells apart two slices at one position of its series, {_REMEDY}")
     return volumes
 
 
@@ -121,7 +122,7 @@ def _by_place(volumes: list[Volume]) -> list[list[Volume]]:
     groups = _alike(volumes, _places, 10 * _SAME_PLACE)
     places = np.concatenate([_places(group[0]) for group in groups])
     if len(np.unique(places.round(2), axis=0)) < len(places):
-        raise ValueError(f"the volumes of its series share only some positions, {_REMEDY}")
+        raise bad_file(f"the volumes of its series share only some positions, {_REMEDY}")
     return groups
 
 
@@ -155,12 +156,12 @@ def _slice_step(volume: Volume) -> np.ndarray:
         return normal * volume[0].steps.get("Z", 1.0)
     step, gaps = (places[-1] - places[0]) / (len(volume) - 1), np.diff(places @ normal)
     if not _are_even(gaps):
-        raise ValueError(_unevenness(volume, gaps))
+        raise bad_file(_unevenness(volume, gaps))
     astray = np.abs(places - places[0] - np.outer(range(len(volume)), step)).max()
     if astray > max(0.5 * gaps.mean(), volume[0].steps.get("X", 1)):
-        raise ValueError(
-            f"a slice of its series lies {astray:g} mm off the line of the others. "
-            "Give one stack at a time, or the files one by one."
+        raise bad_file(
+            f"a slice of its series lies {astray:g} mm off the line of the others.",
+            "Give one stack at a time, or the files one by one.",
         )
     return step
 
@@ -175,7 +176,7 @@ def _interval(volumes: list[Volume]) -> float | None:
     firsts = [volume[0] for volume in volumes]
     numbers = np.unique([its.time_point or its.is_mosaic * its.acquisition for its in firsts])
     if len(numbers) > 2 and np.ptp(np.diff(numbers)):
-        raise ValueError(f"the time points of its series are not numbered evenly, {_REMEDY}")
+        raise bad_file(f"the time points of its series are not numbered evenly, {_REMEDY}")
     first = firsts[0]
     if len({its.echo for its in firsts}) > 1:
         return None
@@ -255,6 +256,6 @@ def datasets_of(slices: list[Slice]) -> list[Dataset]:
             for volumes in _by_place(_volumes(kind)):
                 echoes = _grouped(volumes, lambda volume: volume[0].echo)
                 if len({len(echo) for echo in echoes}) > 1:
-                    raise ValueError(f"the echoes of its series differ in length, {_REMEDY}")
+                    raise bad_file(f"the echoes of its series differ in length, {_REMEDY}")
                 datasets += map(_placed, echoes if len(echoes) < len(volumes) else [volumes])
     return datasets

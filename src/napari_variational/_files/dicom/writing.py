@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._messages import bad_file, bad_format
 from ..._notices import ignored
 from ..dataset import NOTE_KEY, Dataset, library
 from ..raw import mapped
@@ -61,11 +62,11 @@ def obstacle(like: Dataset) -> str | None:
 
 def check(path: Path, like: Dataset) -> None:
     if reason := obstacle(like):
-        raise ValueError(f"{path.name}: {reason} {_OTHER_FORMAT}")
+        raise bad_format(f"{path.name}: {reason}", _OTHER_FORMAT)
     if not _is_folder(path) and (count := len({its.path for its in like.template.slices})) > 1:
-        raise ValueError(
-            f"{path.name} is one file, and the series has {count}. "
-            f"Name it {path.stem}.dicom, which becomes a folder."
+        raise bad_format(
+            f"{path.name} is one file, and the series has {count}.",
+            f"Name it {path.stem}.dicom, which becomes a folder.",
         )
 
 
@@ -105,7 +106,7 @@ def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) ->
     planes = mapped(gathered.path, 0, (len(slices), *slices[0].shape), gathered.dtype)
     ends = np.array([(its.min(), its.max()) for its in map(planes.__getitem__, range(len(slices)))])
     if not np.isfinite(ends).all():
-        raise ValueError(f"DICOM cannot hold values that are NaN or infinite. {_OTHER_FORMAT}")
+        raise bad_format("DICOM cannot hold values that are NaN or infinite.", _OTHER_FORMAT)
     lowest, highest = float(ends.min()), float(ends.max())
     storage = own_storage(slices, like.is_residual) or _fitted(like, lowest, highest, dtype)
     files: dict[Path, list[tuple[int, Slice]]] = defaultdict(list)
@@ -137,8 +138,8 @@ def _checked(its: Slice, read: Callable[[Path], Any]) -> Any:
     """What ``read`` gives of the slice's file, if that is still the same."""
     header = read(its.path) if its.path.is_file() else None
     if header is None or str(header.get("SOPInstanceUID")) != its.uid:
-        raise ValueError(
-            f"DICOM needs the header of {its.path}, which has gone or changed. Open it again."
+        raise bad_file(
+            f"DICOM needs the header of {its.path}, which has gone or changed.", "Open it again."
         )
     return header
 
@@ -153,7 +154,7 @@ def _source_header(its: Slice) -> Any:
         "MediaStorageSOPClassUID"
     )
     if not header.SOPClassUID:
-        raise ValueError(f"{its.path.name} does not say what kind of DICOM it is. {_OTHER_FORMAT}")
+        raise bad_format(f"{its.path.name} does not say what kind of DICOM it is.", _OTHER_FORMAT)
     return header
 
 
@@ -181,7 +182,7 @@ def _write_file(
     shape = (header.Rows, header.Columns, *planes.shape[3:])
     dtype = series.storage.dtype.newbyteorder("<")
     if len(frames) * prod(shape) * dtype.itemsize > _MOST_BYTES:
-        raise ValueError(f"an uncompressed DICOM file holds at most 4 GiB. {_OTHER_FORMAT}")
+        raise bad_format("an uncompressed DICOM file holds at most 4 GiB.", _OTHER_FORMAT)
     paddings = {its: Padding.of(header, its.rescale) for _, its in parts}
     extremes = [name for name in _EXTREMES if name in header and dtype.itemsize <= 2]
     series.derive(header, [tiles[0][1] for tiles in frames.values()])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._messages import bad_file
 from ..dataset import UNKNOWN, Dataset, NotAnImage, check_size, unreadable
 from ..lazy import Deferred, Window
 from ..raw import mapped
@@ -97,9 +98,9 @@ def read(path: Path) -> list[Dataset]:
             if place not in thumbnails and len(image["ImageData"]["Dimensions"]) > 1
         ]
     except EOFError:
-        raise ValueError(f"this Gatan {what} file is damaged or cut short. {_REMEDY}") from None
+        raise bad_file(f"this Gatan {what} file is damaged or cut short.", _REMEDY) from None
     except (LookupError, RecursionError):
-        raise ValueError(f"it is damaged, or is no Gatan {what} file. {_REMEDY}") from None
+        raise bad_file(f"it is damaged, or is no Gatan {what} file.", _REMEDY) from None
     if not datasets:
         raise NotAnImage(f"it is a Gatan {what} file without an image, such as a single spectrum.")
     return datasets

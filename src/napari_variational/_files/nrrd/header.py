@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._messages import bad_file
 from ..dataset import CUT_SHORT, library
 from ..raw import numbered
 
@@ -104,7 +105,7 @@ def parsed(path: Path) -> tuple[Header, list[Path], int]:
     pynrrd()
     fields: dict[str, str] = {}
     pairs, comments, names = {}, [], None
-    fault = ValueError(f"its header is not a whole NRRD's. {CUT_SHORT}")
+    fault = bad_file("its header is not a whole NRRD's.", CUT_SHORT)
     with open(path, "rb") as file:
         if not file.readline(16).startswith(b"NRRD000"):
             raise fault

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._messages import bad_file
 from ..dataset import CUT_SHORT
 from ..packed import Codec, unpacked_size
 from ..raw import in_files, mapped, unpacked
@@ -22,12 +23,12 @@ def _dtype(header: Header) -> np.dtype:
     name, endian = header.fields["type"].lower(), header.fields.get("endian", "").lower()
     code = next((code for code, names in TYPE_NAMES.items() if name in names), None)
     if code is None:
-        raise ValueError(f"its pixels are of a type that is not read ({name}). {_SAVE_AGAIN}")
+        raise bad_file(f"its pixels are of a type that is not read ({name}).", _SAVE_AGAIN)
     dtype = np.dtype(code)
     if dtype.itemsize == 1 or header.fields["encoding"].lower() in _TEXT:
         return dtype
     if endian not in ("big", "little"):
-        raise ValueError(f"its header does not give the order of the bytes. {_SAVE_AGAIN}")
+        raise bad_file("its header does not give the order of the bytes.", _SAVE_AGAIN)
     return dtype.newbyteorder(">" if endian == "big" else "<")
 
 
@@ -45,7 +46,7 @@ def _from_text(path: Path, start: int, shape: Sequence[int], dtype: np.dtype) ->
     try:
         return np.array(words).astype(dtype).reshape(shape)
     except (ValueError, OverflowError):
-        raise ValueError(f"its text is not {prod(shape)} numbers. {CUT_SHORT}") from None
+        raise bad_file(f"its text is not {prod(shape)} numbers.", CUT_SHORT) from None
 
 
 def _held_by(header: Header, start: int, path: Path, shape: Sequence[int]) -> Any:
@@ -61,7 +62,7 @@ def _held_by(header: Header, start: int, path: Path, shape: Sequence[int]) -> An
         return unpacked(path, start, shape, dtype, codec, skip=skip)
     if encoding in _TEXT:
         return _from_text(path, start + max(skip, 0), shape, dtype)
-    raise ValueError(f"its encoding, {encoding}, is not read. {_SAVE_AGAIN}")
+    raise bad_file(f"its encoding, {encoding}, is not read.", _SAVE_AGAIN)
 
 
 def pixels(header: Header, files: Sequence[Path], start: int) -> Any:

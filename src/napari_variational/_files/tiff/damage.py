@@ -13,6 +13,7 @@ from typing import BinaryIO
 
 import tifffile
 
+from ..._messages import bad_file
 from ..dataset import CUT_SHORT
 
 _DESCRIPTION = 270
@@ -52,8 +53,8 @@ def _directories(stream: BinaryIO, size: int, form: tifffile.TiffFormat) -> Iter
         entries = stream.read(count * form.tagsize) if end <= size else b""
         if not any(entries[-form.tagsize :]):
             fault = "blank" if end <= size else "beyond its end"
-            raise ValueError(
-                f"planes are missing (the directory of page {len(seen)} is {fault}). {CUT_SHORT}"
+            raise bad_file(
+                f"planes are missing (the directory of page {len(seen)} is {fault}).", CUT_SHORT
             )
         (offset,) = struct.unpack(form.offsetformat, stream.read(form.offsetsize))
         yield _Directory(entries, end)
@@ -78,7 +79,7 @@ def _check_description(stream: BinaryIO, span: range, size: int, zeros: int) -> 
     text = stream.read(len(span)).rstrip(b"\0 \r\n")
     is_ome = b"<OME" in text or (len(text) < _SHORTEST_XML and b"<?xml".startswith(text[:5]))
     if span.stop > size or (is_ome and not text.endswith(b"OME>")):
-        raise ValueError(f"its description breaks off. {CUT_SHORT}")
+        raise bad_file("its description breaks off.", CUT_SHORT)
 
 
 def _pixels_end(file: tifffile.TiffFile, number: int) -> int:
@@ -103,7 +104,7 @@ def check_end(path: Path) -> list[str]:
         _check_description(stream, _values(first, form).get(_DESCRIPTION, range(0)), size, zeros)
         lists = [spans[code] for pair in _OFFSETS_AND_COUNTS for code in pair if code in spans]
         if any(span.start >= zeros or span.stop > size for span in lists):
-            raise ValueError(f"its last page does not say where its pixels are. {CUT_SHORT}")
+            raise bad_file("its last page does not say where its pixels are.", CUT_SHORT)
         if zeros > last.end and not any(span.start < zeros < span.stop for span in lists):
             return []
         used = max(last.end, _pixels_end(file, count - 1), *(its.stop for its in spans.values()))

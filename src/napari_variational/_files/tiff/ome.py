@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 
 import tifffile
 
+from ..._messages import bad_file
 from ..colours import with_colours
 from ..dataset import CUT_SHORT, Dataset, missing_files
 from ..units import SYMBOLS, even_step, seconds_in, with_interval, with_lengths
@@ -53,7 +54,7 @@ def _root(path: Path) -> Element | None:
             xml = file.ome_metadata
         return ElementTree.fromstring(xml) if xml else None
     except ElementTree.ParseError as error:
-        raise ValueError(f"its OME-XML cannot be read ({error}). {CUT_SHORT}") from None
+        raise bad_file(f"its OME-XML cannot be read ({error}).", CUT_SHORT) from None
 
 
 def _is_alone(path: Path, uuid: str | None, links: list[Element]) -> bool:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ..._messages import bad_file
 from ..dataset import (
     CUT_SHORT,
     UNKNOWN,
@@ -56,7 +57,7 @@ def _refusing_gaps() -> Iterator[None]:
     finally:
         logger.removeFilter(notice)
     if faults:
-        raise ValueError(f"planes are missing ({faults[0]}). {CUT_SHORT}")
+        raise bad_file(f"planes are missing ({faults[0]}).", CUT_SHORT)
 
 
 def _open(path: Path) -> tifffile.TiffFile:
@@ -104,7 +105,7 @@ def _images(path: Path, found: ome.Description | None) -> list[Dataset]:
                 if image.missing and not image.is_absent:
                     raise ValueError(missing_files(image.missing))
         if not file.series:
-            raise ValueError("it holds no image. The file is probably damaged; export it again.")
+            raise bad_file("it holds no image.", "The file is probably damaged; export it again.")
         present = [image for image in images if not image.is_absent] or images
         count = 1 if file.is_lsm else len(file.series)  # The rest of an LSM is thumbnails.
         datasets = []
@@ -147,7 +148,7 @@ def _explaining_codecs() -> Iterator[None]:
         is_codecs = type(error).__module__.partition(".")[0] in ("imagecodecs", "zlib")
         if not is_codecs or isinstance(error, ImportError):  # This build may lack the codec.
             raise
-        raise ValueError(f"its pixels cannot be unpacked ({error}). {CUT_SHORT}") from error
+        raise bad_file(f"its pixels cannot be unpacked ({error}).", CUT_SHORT) from error
 
 
 def _pixels(path: Path, index: int, level: int, window: Window) -> np.ndarray:
@@ -176,14 +177,14 @@ def _check_whole(series: Any) -> None:
     check_size(series.shape, series.dtype, stored, not is_plain)
     if series.dataoffset:
         if stored and series.dataoffset + series.nbytes > stored:
-            raise ValueError(f"its last plane lies beyond its end. {CUT_SHORT}")
+            raise bad_file("its last plane lies beyond its end.", CUT_SHORT)
         return
     for its in series:
         if its is None:
-            raise ValueError(f"planes are missing. {CUT_SHORT}")
+            raise bad_file("planes are missing.", CUT_SHORT)
         holder = its.parent.filehandle
         if max(np.add(its.dataoffsets, its.databytecounts)) > holder.size:
-            raise ValueError(f"a plane lies beyond the end of {holder.name}. {CUT_SHORT}")
+            raise bad_file(f"a plane lies beyond the end of {holder.name}.", CUT_SHORT)
 
 
 def _dataset(path: Path, file: tifffile.TiffFile, index: int, image: ome.Image | None) -> Dataset:

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from ..._messages import Setting, bad_format
 from .. import suffix_of
 from ..colours import tables_of
 from ..dataset import Dataset
@@ -135,9 +136,9 @@ def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
 @contextmanager
 def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) -> Iterator[Target]:
     if dtype.kind in "iu" and dtype.itemsize > 4:
-        raise ValueError(
-            f"a TIFF for ImageJ or OME cannot hold {dtype.name}. Ask for --dtype float64 or "
-            "int32, or write OME-Zarr or NIfTI."
+        raise bad_format(
+            f"a TIFF for ImageJ or OME cannot hold {dtype.name}.",
+            (Setting("dtype", "float64"), ", or write OME-Zarr or NIfTI."),
         )
     layout, kind = _Layout.of(path, like, dtype), storage_type(dtype).newbyteorder("<")
     is_imagej, axes, shape = layout.is_imagej, layout.axes, layout.shape
