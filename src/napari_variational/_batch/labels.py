@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._files import planes
+from .._files.bids import with_axes_renamed
 from .._files.dataset import UNKNOWN, Dataset, completed
 from .._messages import Message, Setting
 from .._pipeline.layout import SPATIAL, checked_axes, checked_spacing, default_axes
@@ -19,6 +21,7 @@ def labelled(
     ``spacing``, ordered as for `in_array_order`, gives the steps that the file lacks, and changes
     none that it states.
     """
+    dataset = planes.in_order(dataset, axes)
     letters = axes or dataset.axes
     if axes is None and UNKNOWN in dataset.axes:
         letters = likely if likely and len(likely) == len(dataset.axes) else _guess(dataset)
@@ -83,6 +86,7 @@ def _renamed(dataset: Dataset, axes: str) -> Dataset:
         unused = iter(a for a in "XYZ" if a not in was.values())
         affine = affine[:, [*("XYZ".index(was.get(a) or next(unused)) for a in "XYZ"), 3]]
     renamed = replace(dataset, axes=axes, steps=steps, origin=origin, affine=affine)
+    renamed = replace(renamed, bids=with_axes_renamed(dataset.bids, was))
     return renamed.with_channels(dataset.channel_names)
 
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Collection, Iterator
 
+from .._messages import Message, Setting
 from .dataset import Dataset, origin_of
 
 
 def of_unknown_steps(like: Dataset, format_name: str) -> Iterator[str]:
     missing = [a for a in "ZYX" if like.size(a) > 1 and a not in like.steps]
     if missing and like.steps.keys() & set("ZYX"):
-        yield (
+        yield Message(
             f"the file states no {' or '.join(missing)} step, and {format_name} shows a missing "
-            "one as 1. Give it with --spacing, or write an OME-TIFF."
+            "one as 1.",
+            ("To give it, ", Setting("spacing"), ". Or write an OME-TIFF."),
+            kind="format",
         )
 
 
@@ -21,6 +24,14 @@ def of_orientation(like: Dataset, format_name: str) -> Iterator[str]:
         yield (
             f"{format_name} has no room for the image's {lost} in the scanner, so the result does "
             "not say which side is left or front. Write NIfTI, NRRD or DICOM to keep that."
+        )
+
+
+def of_start_time(like: Dataset, format_name: str) -> Iterator[str]:
+    if start := like.origin.get("T"):
+        yield (
+            f"{format_name} has no room for the start time of {start:g} s. NIfTI and OME-Zarr "
+            "keep it."
         )
 
 
@@ -63,7 +74,8 @@ def of_metadata(like: Dataset, carried: Collection[str]) -> Iterator[str]:
     held = {
         "optics": ["the optics"] if like.optics else [],
         "diffusion": ["the diffusion gradients"] if like.diffusion else [],
-        "bids": list(like.bids),
+        "value_unit": [f"the unit of the values ({like.value_unit})"] if like.value_unit else [],
+        "bids": [key for key in like.bids if not (key == "Units" and like.value_unit)],
         "native": like.native,
     }
     lost = [name for field, names in held.items() if field not in carried for name in names]

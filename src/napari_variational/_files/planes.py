@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise, product
 from pathlib import Path
 
+from .._messages import bad_file
 from . import suffix_of
 from .bids import with_shared_parameters
 from .dataset import UNKNOWN, Dataset
@@ -65,7 +66,7 @@ def _grid(paths: Sequence[Path]) -> tuple[int, ...]:
     """How many values each of the numbers that vary takes. Raises unless all planes are there."""
     found = list(map(_numbers, _parts(paths)))
     if len(set(found)) < len(found):
-        raise ValueError("two of its planes have the same number. Remove or rename one.")
+        raise bad_file("two of its planes have the same number.", "Remove or rename one.")
     ranges = []
     for column in zip(*found, strict=True):
         values = sorted(set(column))
@@ -81,7 +82,7 @@ def _grid(paths: Sequence[Path]) -> tuple[int, ...]:
             f"{n:0{len(old)}}" for n, old in zip(absent or (), parts[1::2], strict=False)
         )
         what = f"{''.join(parts)}{suffix_of(paths[0])} is missing" if absent else "they are uneven"
-        raise ValueError(f"its planes are numbered, and {what}. Give a sequence without gaps.")
+        raise bad_file(f"its planes are numbered, and {what}.", "Give a sequence without gaps.")
     return tuple(len(values) for values in ranges if len(values) > 1)
 
 
@@ -110,22 +111,21 @@ def _doubts(paths: Sequence[Path]) -> Iterator[str]:
             )
 
 
-def in_order(stack: Dataset, paths: Sequence[Path], axes: str | None) -> Dataset:
-    """A `joined` stack, with the axes that its names label where ``axes`` has those letters."""
-    letters = [_letter(text) for text, _ in _varying(paths)]
-    wanted = (axes or "").upper()[: len(letters)]
-    named = [letter for letter in letters if letter != UNKNOWN]
-    if len(wanted) < len(letters) or any(
-        (named.count(letter), wanted.count(letter)) != (1, 1) for letter in named
-    ):
-        return stack
+def in_order(stack: Dataset, axes: str | None) -> Dataset:
+    """A `joined` stack, with each axis that its names label where ``axes`` has that letter.
+
+    Any other dataset comes back as it is.
+    """
+    count, settled = stack.numbered_axes, replace(stack, numbered_axes=0)
+    letters, wanted = stack.axes[:count], (axes or "").upper()[:count]
+    named = letters.replace(UNKNOWN, "")
+    if not named or len(wanted) < count or any(wanted.count(letter) != 1 for letter in named):
+        return settled
     others = (axis for axis, letter in enumerate(letters) if letter == UNKNOWN)
     order = [letters.index(letter) if letter in named else next(others) for letter in wanted]
-    if order == sorted(order):
-        return stack
-    order += range(len(letters), len(stack.axes))
+    order += range(count, len(stack.axes))
     moved = "".join(stack.axes[axis] for axis in order)
-    return replace(stack, array=turned(stack.array, order), axes=moved)
+    return replace(settled, array=turned(stack.array, order), axes=moved)
 
 
 def joined(paths: Sequence[Path], planes: Sequence[list[Dataset]]) -> Dataset:
@@ -133,14 +133,15 @@ def joined(paths: Sequence[Path], planes: Sequence[list[Dataset]]) -> Dataset:
     grid, first = _grid(paths), planes[0][0]
     for path, (plane, *more) in zip(paths, planes, strict=True):
         if more or (plane.shape, plane.axes) != (first.shape, first.axes):
-            raise ValueError(
+            raise bad_file(
                 f"{path.name} is not one image of the shape of {paths[0].name}, so they make no "
-                "stack. Move it away."
+                "stack.",
+                "Move it away.",
             )
         if (plane.steps, plane.unit) != (first.steps, first.unit):
-            raise ValueError(
-                f"{path.name} has another pixel size than {paths[0].name}, so they make no stack. "
-                "Move it away."
+            raise bad_file(
+                f"{path.name} has another pixel size than {paths[0].name}, so they make no stack.",
+                "Move it away.",
             )
     first = with_shared_parameters(first, [plane for (plane,) in planes])
     array = stacked([plane.array for (plane,) in planes], grid)
@@ -148,4 +149,5 @@ def joined(paths: Sequence[Path], planes: Sequence[list[Dataset]]) -> Dataset:
     named = axes.replace(UNKNOWN, "")
     if len(grid) == 1 or len(set(named)) < len(named):  # A lone number has no order to get wrong.
         axes = UNKNOWN * len(grid) + first.axes
-    return replace(first, array=array, axes=axes, nifti_header=None).with_remarks(*_doubts(paths))
+    stack = replace(first, array=array, axes=axes, numbered_axes=len(grid), nifti_header=None)
+    return stack.with_remarks(*_doubts(paths))

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from .._messages import Message, Setting
 from . import READABLE, format_of, suffix_of
 from .dataset import NOTE_KEY, Dataset
 
@@ -42,13 +43,25 @@ def lacking(image: Path, like: Dataset) -> list[Path]:
     return [path for path in paths if not path.is_file()]
 
 
+def _is_result_without_sidecars(path: Path) -> bool:
+    writer = format_of(path)
+    try:
+        return not hasattr(writer, "sidecars_for") and bool(writer.note(path.absolute()))
+    except Exception:  # Whatever it is, it was not written here.
+        return False
+
+
 def _namesake(image: Path) -> Path | None:
     """Another image with the same stem, which the sidecars may belong to."""
     for ending in (*READABLE, *map(str.upper, READABLE)):
         other = beside(image, ending)
+        if not other.exists():
+            continue
+        if not image.exists():
+            return other
         # Where case does not count, the image has two of these names itself.
-        is_itself = other.name.lower() == image.name.lower() and image.exists() and other.exists()
-        if other.exists() and not (is_itself and other.samefile(image)):
+        is_itself = other.name.lower() == image.name.lower() and other.samefile(image)
+        if not is_itself and not _is_result_without_sidecars(other):
             return other
     return None
 
@@ -76,15 +89,20 @@ def claimed(image: Path, wanted: Contents, *, overwrite: bool) -> list[str]:
             names.append(path.name)
         elif reason := _why_kept(path, image):
             if ending in wanted:
-                raise FileExistsError(
-                    f"{image.name} needs {path} for its metadata, but that {reason}, and is never "
-                    "replaced. Choose another output, or remove it yourself."
-                )
+                cause = f"{image.name} needs {path} for its metadata, but that {reason}."
+                remedy = "It is never replaced. Choose another output, or remove it yourself."
+                raise FileExistsError(Message(cause, remedy, kind="output", place=path))
         elif overwrite:
             names.append(path.name)
         else:
-            raise FileExistsError(
-                f"{path} exists, and would be taken for the metadata of {image.name}. Choose "
-                "another output, or allow overwriting (--overwrite)."
-            )
+            cause = f"{path} exists, and would be taken for the metadata of {image.name}."
+            ways = ("Choose another output, or ", Setting("overwrite", True), ".")
+            raise FileExistsError(Message(cause, ways, kind="output", place=path))
     return names
+
+
+def remove(image: Path) -> None:
+    """Remove the sidecars that are the image's alone."""
+    if hasattr(format_of(image), "sidecars_for"):
+        for name in claimed(image, {}, overwrite=True):
+            image.with_name(name).unlink(missing_ok=True)

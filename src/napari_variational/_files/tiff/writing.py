@@ -11,10 +11,11 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from ..._messages import Setting, bad_format
 from .. import suffix_of
 from ..colours import tables_of
 from ..dataset import Dataset
-from ..losses import of_colour_tables, of_orientation, of_row_order, of_unknown_steps
+from ..losses import of_colour_tables, of_orientation, of_row_order, of_start_time, of_unknown_steps
 from ..targets import Raw, Reordered, Target, storage_type
 from ..units import METRES
 from . import imagej, notes, ome, ome_carrying, ome_optics, ome_schema, tags
@@ -84,10 +85,12 @@ def carried(path: Path, like: Dataset, dtype: np.dtype) -> set[str]:
     names = (
         {"optics"} if not layout.is_imagej and ome_optics.share_an_objective(like.optics) else set()
     )
+    if layout.is_imagej:
+        names.add("value_unit")
     if template is None:
         return names
     if layout.is_imagej:
-        return {TEXT, TAGS} | imagej.carried(template, layout.numbers)
+        return names | {TEXT, TAGS} | imagej.carried(template, layout.numbers)
     return names | {TEXT, TAGS} | ome_carrying.carried(template, like, layout.numbers)
 
 
@@ -123,6 +126,7 @@ def _complete_xml(path: Path, like: Dataset, layout: _Layout) -> None:
 def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
     yield from of_orientation(like, "TIFF")
     yield from of_row_order(like, "TIFF")
+    yield from of_start_time(like, "TIFF")
     if _is_imagej(path, like, dtype):
         yield from of_unknown_steps(like, "ImageJ")
     else:
@@ -132,9 +136,9 @@ def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
 @contextmanager
 def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) -> Iterator[Target]:
     if dtype.kind in "iu" and dtype.itemsize > 4:
-        raise ValueError(
-            f"a TIFF for ImageJ or OME cannot hold {dtype.name}. Ask for --dtype float64 or "
-            "int32, or write OME-Zarr or NIfTI."
+        raise bad_format(
+            f"a TIFF for ImageJ or OME cannot hold {dtype.name}.",
+            (Setting("dtype", "float64"), ", or write OME-Zarr or NIfTI."),
         )
     layout, kind = _Layout.of(path, like, dtype), storage_type(dtype).newbyteorder("<")
     is_imagej, axes, shape = layout.is_imagej, layout.axes, layout.shape
