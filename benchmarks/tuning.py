@@ -13,7 +13,7 @@ from skimage import data
 
 import napari_variational as nv
 from napari_variational._filters.hybrid import tuning
-from napari_variational._pipeline.layout import Source
+from napari_variational._run.layout import Source
 from simulations.acquisitions import KINDS, Acquisition, acquire
 
 from .common import noisy, table

@@ -19,9 +19,9 @@ from ._models.tv_packets import TVPackets
 from ._models.two_part import CEP2, TGV, InfConv
 from ._noise.description import Noise
 from ._noise_map import noise_map
-from ._pipeline.input_warnings import InputWarning
-from ._pipeline.recipe import Recipe
-from ._pipeline.result import ConvergenceWarning, Result
+from ._run.input_warnings import InputWarning
+from ._run.recipe import Recipe
+from ._run.result import ConvergenceWarning, Result
 from ._selection.choose import WeightCurve
 from ._version import __version__ as __version__
 

@@ -12,12 +12,12 @@ from ._keywords import keywords_of
 from ._messages import bad_argument
 from ._models.interface import missing_weights
 from ._noise.description import KINDS, Noise
-from ._pipeline.channel import METHODS, noise_per_channel, with_data
-from ._pipeline.layout import Source
-from ._pipeline.progress import Progress, settings_for
-from ._pipeline.recipe import Recipe
-from ._pipeline.request import ModelLike, NoiseLike, Request, as_model, open_source
-from ._pipeline.result import Collector, Result
+from ._run.channel import METHODS, noise_per_channel, with_data
+from ._run.layout import Source
+from ._run.progress import Progress, settings_for
+from ._run.recipe import Recipe
+from ._run.request import ModelLike, NoiseLike, Request, as_model, open_source
+from ._run.result import Collector, Result
 from ._selection.choose import WeightCurve
 from ._settings import Settings
 from ._tiling import eager

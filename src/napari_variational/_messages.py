@@ -8,9 +8,9 @@ only argument. That is how a refusal is told from a bug.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, overload
+from typing import Any, Self, overload
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class Option:
     """An option as a noun, by its keyword: ``max_iter``, which the command spells --max-iter."""
 
     name: str
+    in_prose: str = field(default="", compare=False)
+    """What the API says in place of the keyword, if anything."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Setting:
 
     name: str
     value: object = None
+    in_prose: str = field(default="", compare=False)
 
 
 Part = str | Option | Setting
@@ -41,6 +44,8 @@ _WITHOUT_KEYWORD = {"sigma": "give the noise's σ", "lazy": "use denoise_lazy, o
 
 def in_python(part: Option | Setting) -> str:
     """The API's spelling."""
+    if part.in_prose:
+        return part.in_prose
     if isinstance(part, Option):
         return part.name
     if part.name in _WITHOUT_KEYWORD:
@@ -79,18 +84,18 @@ class Message(str):
     kind: str
     """What it is about. Of an error: "argument"; "image", for values or a shape that the run cannot
     take; "file", for an input; "format", for what an output cannot hold; "output", for its path;
-    "system", for disks, memory, libraries and clusters; or "bug"."""
+    "system", for disks, memory, libraries and clusters; or "bug". `_assess.findings` has more."""
     place: object
     """The argument's name, the file's path or the like, where that is known."""
 
-    def __new__(cls, cause: Text, remedy: Text = (), *, kind: str, place: object = None) -> Message:
+    def __new__(cls, cause: Text, remedy: Text = (), *, kind: str, place: object = None) -> Self:
         cause, remedy = _parts(cause), _parts(remedy)
         message = super().__new__(cls, _sentences(cause, remedy, in_python))
         message.cause, message.remedy, message.kind, message.place = cause, remedy, kind, place
         return message
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Message, kind=self.kind), (self.cause, self.remedy), vars(self)
+        return partial(type(self), kind=self.kind), (self.cause, self.remedy), vars(self)
 
     @property
     def changes(self) -> dict[str, object]:

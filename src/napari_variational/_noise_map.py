@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from ._defects.order import repaired
 from ._noise.description import Noise
 from ._noise.field import Field
-from ._pipeline.channel import noise_per_channel, with_data
-from ._pipeline.layout import Source
-from ._pipeline.progress import settings_for
-from ._pipeline.request import NoiseLike
-from ._pipeline.result import float_type
+from ._run.channel import noise_per_channel, with_data
+from ._run.layout import Source
+from ._run.progress import settings_for
+from ._run.request import NoiseLike
+from ._run.result import float_type
 
 
 def noise_map(

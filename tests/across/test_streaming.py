@@ -13,7 +13,7 @@ from scenes import noisy, photograph, rms
 import napari_variational as nv
 from napari_variational._cli.main import main
 from napari_variational._frame import Frame
-from napari_variational._pipeline.layout import Source
+from napari_variational._run.layout import Source
 from napari_variational._settings import Settings
 from napari_variational._solvers.solution import Solution
 from napari_variational._tiling.crossfade import Fader, Piece

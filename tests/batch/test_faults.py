@@ -37,7 +37,7 @@ def failure(source="in.tif", output="out.tif", model=MODEL, **options):
     ],
 )
 def test_a_bug_is_not_blamed_on_the_file(bug, monkeypatch):
-    monkeypatch.setattr(tasks, "solve_frame", bug)
+    monkeypatch.setattr(tasks, "_solve_alone", bug)
     message = failure()
     assert (message.kind, message.place) == ("bug", Path("in.tif"))
     assert "damaged" not in message

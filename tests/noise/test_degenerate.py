@@ -134,7 +134,7 @@ def test_large_integers_get_a_type_that_holds_them(dtype):
     image = np.rint(np.random.default_rng(0).normal(clean, 12)).astype(dtype)
     for result in (nv.denoise(image).image, nv.denoise_lazy(image).compute()):
         assert rms(result - clean) < 4
-    assert rms(sum(nv.denoise(image, "inf-conv").components.values()) - clean) < 5
+    assert rms(sum(nv.denoise(image, "infconv").components.values()) - clean) < 5
     assert nv.denoise(image - dtype(1e9 - 100)).image.dtype == np.float32
 
 

@@ -46,7 +46,7 @@ def test_lost_tracks_are_named(rng):
 def test_filled_bragg_spots_are_named_with_the_noise_that_keeps_them(rng):
     (sentence,) = nv.assess(experiments.bragg_spots(rng).result)
     assert "filled as hot pixels" in sentence
-    kept, left, _ = experiments.bragg_spots(rng, **sentence.remedy)
+    kept, left, _ = experiments.bragg_spots(rng, **sentence.changes)
     assert kept > 0.9
     assert left < 0.4
 

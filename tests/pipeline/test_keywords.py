@@ -9,7 +9,7 @@ import tifffile
 
 import napari_variational as nv
 from napari_variational._cli.main import main
-from napari_variational._pipeline.request import Request
+from napari_variational._run.request import Request
 
 IMAGE = np.random.default_rng(0).normal(100, 10, (2, 24, 24))
 CHOICES = {

@@ -13,7 +13,7 @@ import napari_variational as nv
 from napari_variational._cli.main import main
 from napari_variational._models import MODELS
 from napari_variational._models.interface import traits
-from napari_variational._pipeline.methods import methods
+from napari_variational._run.methods import methods
 
 IMAGE = noisy(scene((48, 48)))
 

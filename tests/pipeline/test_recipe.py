@@ -6,7 +6,7 @@ import pytest
 from scenes import NAMES, noisy, photons, scene, with_weights
 
 import napari_variational as nv
-from napari_variational._pipeline import sampling
+from napari_variational._run import sampling
 
 IMAGE = np.stack([noisy(scene((64, 64)), blur=0.7), photons(scene((64, 64)) / 9, 3, 100)])
 

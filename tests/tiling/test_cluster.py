@@ -15,7 +15,7 @@ import napari_variational as nv
 from napari_variational._batch import run
 from napari_variational._cli import main as command
 from napari_variational._files import dataset, pyramid
-from napari_variational._pipeline.request import Request
+from napari_variational._run.request import Request
 from napari_variational._tiling import cluster
 
 IMAGE = noisy(scene((64, 64))).astype(np.float32)

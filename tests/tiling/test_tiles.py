@@ -15,7 +15,7 @@ from scenes import noisy, photons, rms, scene, with_weights
 import napari_variational as nv
 from napari_variational._cli.main import main
 from napari_variational._kernels import threads
-from napari_variational._pipeline.layout import Source
+from napari_variational._run.layout import Source
 from napari_variational._settings import Settings
 from napari_variational._tiling.tiles import bytes_per_pixel, reach
 from napari_variational._tiling.window import denoise_window

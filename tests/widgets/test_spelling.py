@@ -5,7 +5,6 @@ import pytest
 from scenes import noisy, scene
 
 import napari_variational as nv
-from napari_variational._widgets.runs.verdict import with_options
 from napari_variational._widgets.spelling import for_widgets
 
 
@@ -19,4 +18,4 @@ from napari_variational._widgets.spelling import for_widgets
 )
 def test_a_verdict_names_controls(image, weight, has_strength, words):
     sentence = nv.assess(nv.denoise(image, nv.TV(weight)))[0]
-    assert for_widgets(with_options(sentence), has_strength).endswith(words)
+    assert for_widgets(sentence, has_strength).endswith(words)

@@ -12,10 +12,10 @@ from .._models.interface import traits
 from .._noise.description import permuted
 from .._noise.field import Field
 from .._noise.simulate import simulate
-from .._pipeline import sampling
-from .._pipeline.layout import Source
-from .._pipeline.recipe import Recipe, channel_of
-from .._pipeline.solving import FrameSolver
+from .._run import sampling
+from .._run.layout import Source
+from .._run.recipe import Recipe, channel_of
+from .._run.solving import FrameSolver
 from .._settings import Settings
 
 _PIXELS = 300_000

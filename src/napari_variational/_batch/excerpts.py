@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._assess.assessment import judged_boxes, verdict
+from .._assess.assessment import verdict
+from .._assess.pieces import judged_boxes
 from .._files.lazy import Window
 from .._files.targets import Target
 from .._models.interface import corrected, traits
-from .._pipeline.layout import Index, Source
-from .._pipeline.recipe import Recipe, channel_of
-from .._pipeline.result import residual_of
+from .._run.layout import Index, Source
+from .._run.recipe import Recipe, channel_of
+from .._run.result import residual_of
 
 
 class Excerpts:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._files.dataset import Dataset, NotAnImage
 from .._messages import Message, bad_file, names_its_cause, text_of
-from .._pipeline.request import Request
+from .._run.request import Request
 
 _ARGUMENTS = {item.name for item in fields(Request)}
 _ARGUMENTS |= {"axes", "spacing", "noise_map", "memory", "image", "kind", "method"}

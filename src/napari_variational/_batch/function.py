@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .. import _checks
 from .._messages import bad_argument
-from .._pipeline.layout import checked_axes
-from .._pipeline.progress import Progress, settings_for
-from .._pipeline.request import ModelLike, NoiseLike, Request
+from .._run.layout import checked_axes
+from .._run.progress import Progress, settings_for
+from .._run.request import ModelLike, NoiseLike, Request
 from .account import Outcome
 from .inputs import Input
 from .noise_maps import NoiseMap

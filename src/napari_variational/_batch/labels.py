@@ -9,7 +9,7 @@ from .._files import planes
 from .._files.bids import with_axes_renamed
 from .._files.dataset import UNKNOWN, Dataset, completed
 from .._messages import Message, Setting
-from .._pipeline.layout import SPATIAL, checked_axes, checked_spacing, default_axes
+from .._run.layout import SPATIAL, checked_axes, checked_spacing, default_axes
 
 
 def labelled(

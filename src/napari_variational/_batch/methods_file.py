@@ -10,8 +10,8 @@ from itertools import count
 from pathlib import Path
 
 from .._atomic import DRAFT_SUFFIX, whole_or_nothing
-from .._pipeline.methods import methods
-from .._pipeline.recipe import Recipe
+from .._run.methods import methods
+from .._run.recipe import Recipe
 
 Asked = Mapping[str, object]
 

@@ -12,7 +12,7 @@ from .._files.dataset import UNKNOWN
 from .._files.handles import close_all
 from .._files.opening import open_path
 from .._messages import bad_file, prefixed
-from .._pipeline.layout import as_array
+from .._run.layout import as_array
 from .faults import explain, reading
 
 

@@ -13,7 +13,7 @@ from .._files import WRITABLE, dicom, format_of, is_image_name, is_store, nifti,
 from .._files.dataset import Dataset
 from .._files.stores import outermost
 from .._messages import Message
-from .._pipeline.recipe import Stamp
+from .._run.recipe import Stamp
 from .._sizes import format_bytes
 from .inputs import Input
 

@@ -13,8 +13,8 @@ import numpy as np
 from .._files.dataset import Dataset
 from .._files.opening import FileSet
 from .._messages import Message, Setting
-from .._pipeline.layout import SPATIAL, checked_spacing
-from .._pipeline.recipe import Recipe, input_of
+from .._run.layout import SPATIAL, checked_spacing
+from .._run.recipe import Recipe, input_of
 from .labels import in_array_order, labelled
 
 _SAME_STEP = 1e-4  # Relative. Scanners round the positions that a step is taken from.

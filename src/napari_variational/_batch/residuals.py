@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .._files import saving, sidecars
 from .._messages import Message, Setting
-from .._pipeline.recipe import Stamp
+from .._run.recipe import Stamp
 from .outputs import Outputs, note_of, residual_path, stamp_of
 
 

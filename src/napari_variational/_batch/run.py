@@ -16,10 +16,10 @@ from .._files import handles, planes, saving, suffix_of
 from .._files.completeness import fault_of
 from .._files.dataset import Dataset, NotAnImage, library
 from .._messages import Message, Setting, bad_argument, prefixed, text_of
-from .._pipeline.progress import Progress, settings_for
-from .._pipeline.recipe import Recipe, Stamp, input_of, stamped_json
-from .._pipeline.request import Request, as_model, open_source
-from .._pipeline.result import float_type, output_type
+from .._run.progress import Progress, settings_for
+from .._run.recipe import Recipe, Stamp, input_of, stamped_json
+from .._run.request import Request, as_model, open_source
+from .._run.result import float_type, output_type
 from .._tiling import cluster, tasks
 from .._tiling.tiles import memory_budget
 from . import methods_file, replay, residuals

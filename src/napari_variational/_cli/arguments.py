@@ -11,9 +11,9 @@ from .._batch.outputs import FORMATS
 from .._files import FORMAT_NAMES
 from .._models import MODELS
 from .._noise.description import KINDS
-from .._pipeline.channel import METHODS
-from .._pipeline.recipe import Recipe
-from .._pipeline.request import ModelLike, as_model
+from .._run.channel import METHODS
+from .._run.recipe import Recipe
+from .._run.request import ModelLike, as_model
 from .._selection.choose import RULES
 
 _EXAMPLES = """\

@@ -24,7 +24,7 @@ from .._batch.run import Batch
 from .._files.handles import close_all
 from .._models import MODELS
 from .._models.interface import traits
-from .._pipeline.request import Request
+from .._run.request import Request
 from .._tiling.cluster import SCHEDULER_LOST
 from . import arguments
 from .spelling import for_command

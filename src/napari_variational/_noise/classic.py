@@ -80,7 +80,7 @@ def by_segments(
 
 
 def has_extrema(planes: np.ndarray) -> bool:
-    """Whether a stack of planes has the many local extrema of noise. Drawn shapes have next to none.
+    """Whether (planes, Y, X) has the many local extrema of noise. Drawn shapes have next to none.
 
     Pixels that are NaN do not count.
     In white noise 0.4 of the pixels are above or below all four neighbours. Coarse noise shows

@@ -17,7 +17,7 @@ _ROUNDING = 1e-5  # Of the range. A colour component that varies by less holds n
 
 
 def _measured_range(values: np.ndarray) -> tuple[float, float]:
-    """The bounds that keep out marks for missing data, such as -9999. Infinite if there are none."""
+    """Bounds that keep out marks for missing data, such as -9999. Infinite if there are none."""
     levels, low, high = np.unique(values), -np.inf, np.inf
     while len(levels) > _FEWEST_LEVELS + 1:
         inner = levels[-2] - levels[1]

@@ -15,7 +15,7 @@ import numpy as np
 
 from .. import _notices
 from .._messages import Message, Option
-from .._pipeline.layout import Source, nothing_valid
+from .._run.layout import Source, nothing_valid
 from .._settings import Settings
 from .crossfade import Fader, Piece
 from .tasks import Task, TiledRun, part_of, read_by

@@ -6,9 +6,9 @@ from math import prod
 from .._filters.across.time_windows import Window
 from .._messages import Message, Setting
 from .._models.interface import traits
-from .._pipeline.layout import SPATIAL, Source
-from .._pipeline.recipe import Recipe
-from .._pipeline.result import Collector, float_type, output_type
+from .._run.layout import SPATIAL, Source
+from .._run.recipe import Recipe
+from .._run.result import Collector, float_type, output_type
 from .._settings import Settings
 from .._sizes import format_bytes
 from .tasks import TiledRun

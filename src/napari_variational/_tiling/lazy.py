@@ -18,9 +18,9 @@ from .. import _notices
 from .._files.stores import checked_array
 from .._filters.across.time_windows import OVERLAP
 from .._models.interface import obstacle_to_tiling
-from .._pipeline.layout import PER_PIXEL, Array, Source
-from .._pipeline.recipe import Recipe
-from .._pipeline.result import output_type
+from .._run.layout import PER_PIXEL, Array, Source
+from .._run.recipe import Recipe
+from .._run.result import output_type
 from .._settings import Settings
 from . import cluster
 from .crossfade import Fader, Piece

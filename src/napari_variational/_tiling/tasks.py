@@ -17,11 +17,11 @@ import numpy as np
 
 from .._filters.across.time_windows import Window, windows
 from .._kernels.threads import parallel_map
-from .._pipeline.across import Solved, joined_axes, solve_across
-from .._pipeline.layout import SPATIAL, Layout, Source, nothing_valid
-from .._pipeline.recipe import Recipe
-from .._pipeline.result import Collector, residual_of
-from .._pipeline.solving import FrameSolver
+from .._run.across import Solved, joined_axes, solve_across
+from .._run.layout import SPATIAL, Layout, Source, nothing_valid
+from .._run.recipe import Recipe
+from .._run.result import Collector, residual_of
+from .._run.solving import FrameSolver
 from .._settings import Settings
 from .crossfade import Fader, Piece
 from .tiles import Box, Tiling, plan_tiles, with_overlap

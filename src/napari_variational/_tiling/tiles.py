@@ -21,10 +21,10 @@ from .._models.interface import given_weights, obstacle_to_tiling, tile_needs
 from .._noise.classic import by_wavelet
 from .._noise.learned.features import STEP
 from .._noise.planes import plane_axes
-from .._pipeline.across import BYTES_PER_VALUE, joined_axes
-from .._pipeline.channel import channels
-from .._pipeline.layout import Layout, Source
-from .._pipeline.recipe import Recipe, channel_of
+from .._run.across import BYTES_PER_VALUE, joined_axes
+from .._run.channel import channels
+from .._run.layout import Layout, Source
+from .._run.recipe import Recipe, channel_of
 from .._settings import Settings
 from .._sizes import format_bytes, parse_bytes
 

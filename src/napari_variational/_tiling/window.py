@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._filters.across.time_windows import windows_for
-from .._pipeline.across import joined_axes
-from .._pipeline.layout import Source
-from .._pipeline.recipe import Recipe
-from .._pipeline.result import Collector, Result
+from .._run.across import joined_axes
+from .._run.layout import Source
+from .._run.recipe import Recipe
+from .._run.result import Collector, Result
 from .._settings import Settings
 from . import eager
 from .tasks import part_of

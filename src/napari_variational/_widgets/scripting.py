@@ -10,11 +10,11 @@ from typing import Any
 from napari.layers import Image, Labels, Shapes
 
 from .._api import choose_recipe, denoise
-from .._pipeline.layout import Source
-from .._pipeline.progress import settings_for
-from .._pipeline.recipe import Recipe
-from .._pipeline.request import ModelLike, Request, open_source
-from .._pipeline.result import Result
+from .._run.layout import Source
+from .._run.progress import settings_for
+from .._run.recipe import Recipe
+from .._run.request import ModelLike, Request, open_source
+from .._run.result import Result
 from .._tiling.tiles import Box, noise_levels
 from .._tiling.window import denoise_window, narrowed
 from .layer_tools import regions, results

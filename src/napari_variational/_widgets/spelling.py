@@ -35,7 +35,7 @@ def _as_control(part: Option | Setting) -> str:
             return f"set Noise to {kind.title()}"
         case Setting("sigma"):
             return "type a weight in a model's widget"
-        case Setting("dtype", "float64"):  # The control has no such entry.
+        case Setting("dtype", "float32" | "float64"):
             return "choose floating point as the output type"
         case Setting("dtype", dtype):
             return f"choose {dtype} as the output type"

@@ -119,7 +119,7 @@ _SIDES = {  # By the number of axes, for each pass.
 
 @lru_cache(256)
 def _blocks(side: int, shape: tuple[int, ...], spacing: tuple[float, ...]) -> BlockSize:
-    """Blocks of about that side, shorter along a coarser axis. They overlap more where it is cheap."""
+    """Blocks of about that side, shorter along a coarser axis. Cheap ones overlap more."""
     sizes = tuple(
         min(max(side >> int(log2(step) / 2 + 0.25), 2), 1 << length.bit_length() - 1)
         for length, step in zip(shape, spacing, strict=True)

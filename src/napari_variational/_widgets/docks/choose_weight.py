@@ -11,10 +11,10 @@ from napari.layers import Image
 from ... import _notices
 from ..._models import MODELS
 from ..._models.interface import traits
-from ..._pipeline.channel import with_data
-from ..._pipeline.progress import Progress, settings_for
-from ..._pipeline.recipe import Recipe
-from ..._pipeline.request import Request
+from ..._run.channel import with_data
+from ..._run.progress import Progress, settings_for
+from ..._run.recipe import Recipe
+from ..._run.request import Request
 from ..._selection.choose import RULE_NAMES, WeightCurve
 from ..layer_tools import viewport
 from ..panels.preview_and_run import RunPanel

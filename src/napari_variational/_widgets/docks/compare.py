@@ -17,9 +17,9 @@ from ... import _notices, metrics
 from ..._assess.expected_error import estimated_error
 from ..._models import MODELS
 from ..._models.interface import given_weights, traits
-from ..._pipeline.progress import Progress, settings_for
-from ..._pipeline.recipe import Recipe
-from ..._pipeline.request import Request
+from ..._run.progress import Progress, settings_for
+from ..._run.recipe import Recipe
+from ..._run.request import Request
 from ..._settings import Settings
 from ..._tiling.tiles import Box
 from ..._tiling.window import denoise_window, narrowed, part_of

@@ -12,9 +12,9 @@ from qtpy.QtWidgets import QFileDialog
 from ..._files import WRITABLE
 from ..._models import MODELS, Hybrid
 from ..._models.interface import traits
-from ..._pipeline.layout import SPATIAL
-from ..._pipeline.recipe import Recipe
-from ..._pipeline.request import ModelLike, Request, as_model
+from ..._run.layout import SPATIAL
+from ..._run.recipe import Recipe
+from ..._run.request import ModelLike, Request, as_model
 from ..files import recipes
 from ..layer_tools.axes import axes_of, axes_under, spacing_of
 from ..layer_tools.provenance import provenance_of

@@ -14,9 +14,9 @@ from ..._batch.inputs import Input
 from ..._batch.outputs import FORMATS
 from ..._batch.run import Batch
 from ..._messages import capitalised
-from ..._pipeline.progress import Progress
-from ..._pipeline.recipe import Recipe
-from ..._pipeline.request import Request
+from ..._run.progress import Progress
+from ..._run.recipe import Recipe
+from ..._run.request import Request
 from ..panels.base import Panel
 from ..qt import controls
 from ..spelling import for_widgets

@@ -14,8 +14,8 @@ from ..._messages import capitalised
 from ..._noise.component import Estimate
 from ..._noise.description import UNEVEN, law_of
 from ..._noise_map import noise_map
-from ..._pipeline.channel import METHODS, with_data
-from ..._pipeline.progress import Progress, settings_for
+from ..._run.channel import METHODS, with_data
+from ..._run.progress import Progress, settings_for
 from ..layer_tools import stack
 from ..layer_tools.results import noise_map_layer
 from ..panels.layer_choice import LayerPanel

@@ -9,8 +9,8 @@ from napari.layers import Image
 
 from ..._models import MODELS, Hybrid, Model
 from ..._models.interface import given_weights, stronger, traits, weight_names
-from ..._pipeline.recipe import Recipe, channel_of
-from ..._pipeline.request import Request
+from ..._run.recipe import Recipe, channel_of
+from ..._run.request import Request
 from ..._selection.choose import RULE_NAMES
 from ..._settings import DEFAULT_TOL
 from ..panels.preview_and_run import RunPanel

@@ -15,7 +15,7 @@ from napari.layers import Image, Layer
 
 from ..._files.dataset import Dataset
 from ..._files.units import length_unit
-from ..._pipeline.layout import SPATIAL
+from ..._run.layout import SPATIAL
 from ..layer_tools.axes import axes_of, to_world, unit_factor
 from ..layer_tools.provenance import file_of, path_of, provenance_of
 

@@ -20,9 +20,9 @@ from ..._files import handles, lazy, suffix_of
 from ..._files.dataset import READ_AT_ONCE, UNKNOWN, Dataset
 from ..._files.opening import file_sets, open_path, with_stacks
 from ..._messages import prefixed
-from ..._pipeline.layout import Array
-from ..._pipeline.recipe import Recipe
-from ..._pipeline.request import Request, open_source
+from ..._run.layout import Array
+from ..._run.recipe import Recipe
+from ..._run.request import Request, open_source
 from ..._settings import Settings
 from ..layer_tools.provenance import KEY, Provenance
 from ..spelling import for_widgets

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..._pipeline.recipe import Recipe
+from ..._run.recipe import Recipe
 
 
 def of_channel(recipe: Recipe, channel: int) -> Recipe:

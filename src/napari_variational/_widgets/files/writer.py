@@ -15,9 +15,9 @@ from ..._batch.labels import labelled
 from ..._files import WRITABLE, lazy, saving, suffix_of
 from ..._files.dataset import Dataset
 from ..._messages import capitalised
-from ..._pipeline.layout import checked_axes, checked_spacing
-from ..._pipeline.recipe import Recipe
-from ..._pipeline.result import converted
+from ..._run.layout import checked_axes, checked_spacing
+from ..._run.recipe import Recipe
+from ..._run.result import converted
 from ..layer_tools.axes import axes_of, to_world
 from ..layer_tools.provenance import RESIDUAL, pixels_of, provenance_of, recipe_of
 from ..spelling import for_widgets

@@ -9,8 +9,8 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ..._files.dataset import UNKNOWN, completed
-from ..._pipeline.layout import SPATIAL, default_axes
-from ..._pipeline.recipe import Recipe
+from ..._run.layout import SPATIAL, default_axes
+from ..._run.recipe import Recipe
 from .provenance import file_of, is_derived, pixels_of, provenance_of, recipe_of
 
 _ROLES = {

@@ -14,8 +14,8 @@ from napari.layers import Image, Layer
 
 from ..._files import format_of, tiff
 from ..._files.dataset import Dataset
-from ..._pipeline.layout import Array
-from ..._pipeline.recipe import Recipe
+from ..._run.layout import Array
+from ..._run.recipe import Recipe
 
 KEY = "napari-variational"
 PREVIEW = "preview"

@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 from scipy import ndimage
 
 from ... import _checks
-from ..._pipeline.layout import Array
+from ..._run.layout import Array
 from .axes import to_world, unit_factor
 from .provenance import pixels_of
 

@@ -9,7 +9,7 @@ import numpy as np
 from napari.layers import Image
 from napari.utils import Colormap
 
-from ..._pipeline.result import Result
+from ..._run.result import Result
 from ..._tiling.tiles import Box
 from .provenance import DENOISED, KEY, RESIDUAL, derived_from
 

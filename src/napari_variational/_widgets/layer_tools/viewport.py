@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ..._pipeline.layout import Layout
+from ..._run.layout import Layout
 from ..._tiling.tiles import Box
 from .axes import unit_factor
 

@@ -12,8 +12,8 @@ from magicgui.widgets import ComboBox, LineEdit
 from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtCore import QTimer
 
-from ..._pipeline.layout import SPATIAL, Layout, as_array
-from ..._pipeline.request import ModelLike, Request
+from ..._run.layout import SPATIAL, Layout, as_array
+from ..._run.request import ModelLike, Request
 from ..layer_tools import provenance, stack
 from ..layer_tools.axes import are_axes_guessed, axes_of, spacing_of
 from ..layer_tools.provenance import is_derived, pixels_of

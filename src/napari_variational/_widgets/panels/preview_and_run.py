@@ -15,9 +15,9 @@ from napari.utils import notifications
 
 from ..._models import MODELS
 from ..._models.interface import traits
-from ..._pipeline.progress import Progress, settings_for
-from ..._pipeline.recipe import Recipe
-from ..._pipeline.request import Request
+from ..._run.progress import Progress, settings_for
+from ..._run.recipe import Recipe
+from ..._run.request import Request
 from ..layer_tools import provenance, regions, stack, viewport
 from ..qt import controls
 from ..qt.background import Runner

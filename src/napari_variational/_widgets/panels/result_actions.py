@@ -11,8 +11,8 @@ import numpy as np
 from magicgui.widgets import CheckBox, PushButton
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ..._pipeline.methods import methods
-from ..._pipeline.recipe import Recipe
+from ..._run.methods import methods
+from ..._run.recipe import Recipe
 from ..files import dialogs, placement, recipes
 from ..files.writer import Export
 from ..layer_tools import provenance
@@ -21,7 +21,7 @@ from ..qt.background import Runner
 from ..qt.notice import DOUBTFUL, GOOD, PLAIN
 from ..runs.findings import Findings
 from ..runs.history import Record, history_of
-from ..runs.verdict import sentences_of, with_options
+from ..runs.verdict import sentences_of
 from ..runs.view_switch import ViewSwitch
 from ..scripting import as_python
 from ..spelling import for_widgets
@@ -121,10 +121,10 @@ class ResultPanel(LayerPanel):
             sentences = sentences_of(records)
             actions: Actions = {}
             for sentence in sentences if record.maker is type(self) else ():
-                actions |= self._remedies(sentence.remedy, record.findings)
+                actions |= self._remedies(sentence.changes, record.findings)
             tone = DOUBTFUL if any(it.is_warning for it in sentences) else GOOD
             has_strength = hasattr(self, "strength")
-            words = "\n".join(for_widgets(with_options(it), has_strength) for it in sentences)
+            words = "\n".join(for_widgets(it, has_strength) for it in sentences)
             if record.maker is not type(self):
                 words = f"About “{record.layers[provenance.DENOISED].name}”:\n{words}"
             self._verdict = tone, f"{words}\nDone in {record.seconds:.1f} s.", actions

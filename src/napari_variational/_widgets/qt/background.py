@@ -14,7 +14,7 @@ from numba.core import event
 from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
 from ..._batch.run import Cancelled
-from ..._pipeline.progress import Progress
+from ..._run.progress import Progress
 
 Work = Callable[[Progress], Any]
 Then = Callable[[Any], Iterator[None] | None]

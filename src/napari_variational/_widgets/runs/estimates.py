@@ -5,10 +5,10 @@ from dataclasses import replace
 from math import prod
 
 from ..._models.interface import obstacle_to_tiling
-from ..._pipeline.layout import Source
-from ..._pipeline.progress import Progress, settings_for
-from ..._pipeline.recipe import Recipe
-from ..._pipeline.request import Request
+from ..._run.layout import Source
+from ..._run.progress import Progress, settings_for
+from ..._run.recipe import Recipe
+from ..._run.request import Request
 from ..._tiling.tiles import Box, noise_levels, reach
 from .inputs import Inputs
 

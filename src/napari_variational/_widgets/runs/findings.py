@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ... import _notices
 from ..._assess.assessment import assess
-from ..._messages import Message, capitalised, text_of
+from ..._assess.findings import Finding
+from ..._messages import capitalised, text_of
 from ..._models import Hybrid
 from ..._models.interface import given_weights
-from ..._pipeline.recipe import Recipe
-from ..._pipeline.remedies import Sentence
-from ..._pipeline.request import Request, as_model
-from ..._pipeline.result import Result
+from ..._run.recipe import Recipe
+from ..._run.request import Request, as_model
+from ..._run.result import Result
 from ..._settings import Settings
 from ..._tiling.tiles import Box
 from ..._tiling.window import denoise_window, narrowed
 from ..layer_tools import viewport
-from ..spelling import for_widgets
 from .estimates import Estimates, is_cropped, widened
 from .inputs import Inputs
 
@@ -33,7 +31,7 @@ class Findings:
     request: Request
     recipe: Recipe
     window: Box
-    verdict: tuple[Sentence, ...] = ()
+    verdict: tuple[Finding, ...] = ()
     """What looks wrong with the result, each with its remedy."""
 
     @property
@@ -74,14 +72,6 @@ def noise_in_words(recipe: Recipe) -> list[str]:
     return lines[:_MOST_NOISES] + [f"and {more} more"] * (more > 0)
 
 
-def _as_sentence(text: str) -> Sentence:
-    """In the widgets' spelling, with what its remedy sets for a button to apply."""
-    if isinstance(text, Sentence):
-        return text
-    changes: dict[str, Any] = text.changes if isinstance(text, Message) else {}
-    return Sentence(for_widgets(text), **changes)
-
-
 def denoise_and_assess(
     inputs: Inputs, request: Request, window: Box, estimates: Estimates, settings: Settings
 ) -> tuple[Result, Findings]:
@@ -99,5 +89,5 @@ def denoise_and_assess(
     noises = result.recipe.noises
     is_clean = all(noise and not noise.sigma and not noise.impulse_density for noise in noises)
     verdict = [NO_NOISE] if is_clean and not result.residual.any() else assess(result)
-    sentences = map(_as_sentence, [*map(text_of, caught), *verdict])
+    sentences = map(Finding.of, [*map(text_of, caught), *verdict])
     return result, Findings(inputs, request, recipe, window, tuple(dict.fromkeys(sentences)))

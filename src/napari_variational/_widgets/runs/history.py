@@ -11,7 +11,7 @@ import numpy as np
 from napari.layers import Image, Layer
 from napari.utils.events import EventEmitter
 
-from ..._pipeline.result import Result
+from ..._run.result import Result
 from ..layer_tools import provenance, results, stack
 from ..layer_tools.provenance import DENOISED, PREVIEW, RESIDUAL
 from ..qt import wipe

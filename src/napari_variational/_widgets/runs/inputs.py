@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 from napari.layers import Image, Labels, Layer
 
-from ..._pipeline.layout import Array, Layout, Source
+from ..._run.layout import Array, Layout, Source
 from ..layer_tools import regions
 
 _edits: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()

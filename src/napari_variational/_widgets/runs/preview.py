@@ -9,8 +9,8 @@ from typing import Any
 from qtpy.QtCore import QObject, QTimer
 
 from ... import _notices
-from ..._pipeline.progress import Progress, settings_for
-from ..._pipeline.request import Request
+from ..._run.progress import Progress, settings_for
+from ..._run.request import Request
 from ..._tiling.tiles import Box
 from ..._tiling.window import denoise_window
 from ..layer_tools import stack, viewport

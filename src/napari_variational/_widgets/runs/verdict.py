@@ -3,31 +3,10 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
-from ..._messages import Message, Option, Part, Setting
+from ..._assess.findings import Finding
 from ..._models.interface import traits
-from ..._pipeline.remedies import Sentence
 from .findings import noise_in_words
 from .history import Record
-
-# The sentences of `assess` are plain text. These are the phrases in them that name an option.
-_PHRASES: dict[str, Part] = {
-    "the strength, or any weight or σ that was given": Option("strength"),
-    "the strength": Option("strength"),
-    "give the noise's σ": Setting("sigma"),
-    "give its σ": Setting("sigma"),
-    'Set the noise to "rician"': Setting("noise", "rician"),
-    'set the noise to "gaussian"': Setting("noise", "gaussian"),
-    'set the noise to "poisson-gaussian"': Setting("noise", "poisson-gaussian"),
-}
-
-
-def with_options(sentence: str) -> str:
-    """A sentence of `assess` as a message, if it names an option."""
-    for phrase, part in _PHRASES.items():
-        before, found, after = sentence.partition(phrase)
-        if found:
-            return Message((before, part, after), kind="verdict")
-    return sentence
 
 
 def _labels(records: Sequence[Record]) -> list[str]:
@@ -39,21 +18,21 @@ def _labels(records: Sequence[Record]) -> list[str]:
     return [f"Channel {label}" if label.isdigit() else label for label in labels]
 
 
-def sentences_of(records: Sequence[Record]) -> list[Sentence]:
+def sentences_of(records: Sequence[Record]) -> list[Finding]:
     """Each once, with the names of its layers unless it holds for all."""
-    layers: dict[Sentence, list[str]] = {}
+    layers: dict[Finding, list[str]] = {}
     for record, label in zip(records, _labels(records), strict=True):
         for sentence in record.findings.verdict:
             layers.setdefault(sentence, []).append(label)
     sentences = [
-        sentence.labelled(f"{', '.join(labels)}: " * (len(labels) < len(records)))
+        sentence.in_channel(None, f"{', '.join(labels)}: " * (len(labels) < len(records)))
         for sentence, labels in layers.items()
     ]
     if not any(sentence.is_warning for sentence in sentences):
         artefact = traits(records[0].findings.recipe.models[0]).artefact
         subject = f"Apart from the {artefact}, the" if artefact else "The"
         sentences.insert(
-            0, Sentence(f"{subject} residual looks like pure noise.", is_warning=False)
+            0, Finding(f"{subject} residual looks like pure noise.", kind="clean", is_warning=False)
         )
     return sentences
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._api import denoise
 from ..._assess.assessment import assess
-from ..._pipeline.progress import Progress
+from ..._run.progress import Progress
 from ..qt.background import Task
 
 

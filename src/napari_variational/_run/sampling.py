@@ -112,7 +112,7 @@ def _roughness(frame: Frame | None, axis: int) -> float:
     return float(np.abs(np.diff(frame.filled().data, axis=axis + 1)).mean(dtype=np.float64))
 
 
-def cell_means(data: np.ndarray, side: int) -> np.ndarray:
+def block_means(data: np.ndarray, side: int) -> np.ndarray:
     """Means of (colours, *space) over the colours and over whole, disjoint blocks of that side."""
     sides = [min(side, size) for size in data.shape[1:]]
     counts = [size // side for size, side in zip(data.shape[1:], sides, strict=True)]
@@ -131,10 +131,10 @@ def _brighter_places(source: Source, index: Index, drawn: list[Frame]) -> list[n
     frame = source.frame(layout.within(index, [slice(None, None, step)] * len(layout.spatial)))
     if frame is None:
         return []
-    blocks = cell_means(frame.filled().data, 4)
+    blocks = block_means(frame.filled().data, 4)
     seen = np.concatenate(
         [
-            cell_means(f.filled().data[:, *[slice(None, None, step)] * blocks.ndim], 4).ravel()
+            block_means(f.filled().data[:, *[slice(None, None, step)] * blocks.ndim], 4).ravel()
             for f in drawn
         ]
     )

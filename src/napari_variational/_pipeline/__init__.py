@@ -1,1 +1,0 @@
-"""The way of an array through the program: axes, samples, noise, weights, solve, result."""
