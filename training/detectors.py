@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from PIL import Image
-from scipy import ndimage, signal
+from scipy import fft, ndimage, signal
 
 from . import draws
 from .draws import Random, blur, field, filtered, log_uniform, normal, weighted
@@ -78,6 +78,62 @@ def correlated(rng: Random, specimens: np.ndarray) -> np.ndarray:
     noise = filtered(normal(rng, specimens.shape), gains)
     law = (specimens + log_uniform(rng, 0.02, 1)) ** (rng.uniform(0, 0.9) * (rng.random() < 0.5))
     return np.asarray(specimens + noise * law * (_sigma(rng) / noise.std() / law.mean()))
+
+
+@weighted(DETECTORS, 1.2)
+def slice_of_volume(rng: Random, specimens: np.ndarray) -> np.ndarray:
+    """One plane of a volume that went through a 3-D filter, and its noise perhaps through a ramp.
+
+    A plane's power spectrum is the volume's, averaged over the frequencies along the depth.
+    """
+    shape = specimens.shape[1:]
+    gains = draws.solid_filter(rng, shape)
+    deep = np.linspace(-1, 1, len(gains) + 1)[:-1, None, None]
+    down, across = draws.frequencies(shape)
+    lateral = draws.one_of(rng, [down, across, np.hypot(down, across)])
+    ramp = (np.hypot(deep, lateral) + 0.01) ** (rng.uniform(0.3, 1) * (rng.random() < 0.5))
+    noise = filtered(normal(rng, specimens.shape), np.sqrt(np.square(gains * ramp).mean(axis=0)))
+    shares = np.exp(-np.square(deep / log_uniform(rng, 0.05, 0.6)))  # Of the specimen's power.
+    clean = filtered(specimens, np.sqrt((shares * gains**2).sum(axis=0) / shares.sum()))
+    return np.asarray(clean + log_uniform(rng, 0.1, 4) * clean.std() * noise / noise.std())
+
+
+@weighted(DETECTORS, 1.2)
+def loud_sensor(rng: Random, specimens: np.ndarray) -> np.ndarray:
+    """A dim frame of a sensor on which a few pixels have many times the others' read noise."""
+    shape = specimens.shape[1:]
+    read = np.exp(rng.uniform(0.3, 0.8) * normal(rng, shape))
+    read *= np.where(rng.random(shape) < log_uniform(rng, 1e-3, 0.03), rng.uniform(1, 5), 1)
+    photons = log_uniform(rng, 1, 40) * (specimens + log_uniform(rng, 0.02, 0.6))
+    return np.asarray(
+        _counts(rng, photons) + rng.uniform(0.7, 2.2) * read * normal(rng, photons.shape)
+    )
+
+
+@weighted(DETECTORS, 0.8)
+def humming_scanner(rng: Random, specimens: np.ndarray) -> np.ndarray:
+    """An amplifier's hum, whose phase drifts from line to line and differs in each exposure."""
+    images = draws.one_of(rng, [camera, multiplier])(rng, specimens)
+    count, rows, columns = images.shape
+    jitter = rng.normal(0, log_uniform(rng, 0.01, 0.4), (count, rows, 1)).cumsum(axis=1)
+    down, across = rng.uniform(0.2, np.pi), log_uniform(rng, 1e-4, 0.05) * rng.choice([-1, 1])
+    phase = down * np.arange(rows)[:, None] + across * np.arange(columns) + jitter
+    hum = np.sin(phase + rng.uniform(0, 2 * np.pi, (count, 1, 1)))
+    return np.asarray(images + log_uniform(rng, 0.05, 0.7) * np.std(images[0] - images[1]) * hum)
+
+
+@weighted(DETECTORS, 1)
+def coarse_scan(rng: Random, specimens: np.ndarray) -> np.ndarray:
+    """A small, nearly clean MR scan. It keeps the middle of k-space, so each sharp edge rings."""
+    shape, factor = specimens.shape[1:], int(rng.choice([2, 3, 4]))
+    sharp = specimens[0]
+    if rng.random() < 0.6:  # Tissues of a few levels.
+        edges = np.sort(rng.uniform(0.1, 0.9, rng.integers(1, 5)))
+        sharp = np.r_[0, rng.uniform(0.05, 1, len(edges))][np.digitize(sharp, edges)]
+    small = fft.idctn(fft.dctn(sharp)[: shape[0] // factor, : shape[1] // factor]) / factor**2
+    clean = np.pad(small, [(0, n - n // factor) for n in shape], "symmetric")
+    real, imaginary = log_uniform(rng, 0.002, 0.04) * normal(rng, (2, *specimens.shape))
+    return np.asarray(np.hypot(clean + real, imaginary))
 
 
 @weighted(DETECTORS, 0.4)

@@ -112,3 +112,20 @@ def any_filter(rng: Random, shape: Shape) -> np.ndarray:
     boost = np.exp(-np.square((radius - rng.uniform(0.2, 1.1)) / rng.uniform(0.12, 0.5)))
     height = rng.uniform(-0.4, 2) * (rng.random() < 0.5)
     return np.asarray(np.exp(height * (boost - boost[0, 0])) * low_pass(rng, shape))
+
+
+def solid_filter(rng: Random, shape: Shape, depth: int = 12) -> np.ndarray:
+    """The gains of a filter in three dimensions, at (``depth``, *shape) `frequencies`.
+
+    It is a missing wedge, a missing cone, or a blur along any direction. Along the depth, the
+    frequencies have both signs.
+    """
+    deep = np.linspace(-1, 1, depth + 1, dtype=np.float32)[:-1, None, None]
+    down, across = frequencies(shape)
+    if (chance := rng.random()) < 0.65:
+        lateral = one_of(rng, [down, across]) if chance < 0.45 else np.hypot(down, across)
+        edge = (np.tan(rng.uniform(0.6, 1.3)) * lateral - abs(deep)) * depth / 2
+        return np.asarray((edge + 0.5).clip(0, 1) * np.ones(shape), np.float32)
+    way = rng.normal(size=3) * [1, *rng.permutation([1, rng.random() < 0.3])]
+    along = (way[0] * deep + way[1] * down + way[2] * across) / np.linalg.norm(way)
+    return np.exp(-np.square(np.pi * rng.uniform(0.5, 2) * along) / 2).astype(np.float32)

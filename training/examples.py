@@ -20,6 +20,7 @@ from .specimens import (
     coloured_photograph,
     dead_leaves,
     fibres,
+    landscape,
     puncta,
     scaled,
     specimen,
@@ -90,14 +91,17 @@ def _hard(rng: Random, shape: Shape) -> Acquisition:
     """What a network that has learned the rest still gets wrong most often."""
     if (chance := rng.random()) < 0.17:
         return _in_colour(rng, shape)
-    if chance < 0.27:
-        scenes = np.repeat(scaled(cloth(rng, shape))[None], _EXPOSURES, axis=0)
+    if chance < 0.33:
+        textured = scaled(one_of(rng, [cloth, landscape])(rng, shape))
+        scenes = np.repeat(textured[None], _EXPOSURES, axis=0)
         return Acquisition(one_of(rng, [detectors.additive] * 3 + [detectors.camera])(rng, scenes))
     # Small bright things, whose shot noise is far louder than that of the cells they lie in.
     clean = scaled(one_of(rng, [puncta, fibres, stained_bodies, specimen, specimen])(rng, shape))
     clean = clean + rng.uniform(0, 2) * scaled(puncta(rng, shape)) * (rng.random() < 0.3)
     scenes = np.repeat(clean[None], _EXPOSURES, axis=0)
-    images = one_of(rng, [detectors.camera, detectors.multiplier])(rng, scenes)
+    images = one_of(rng, [detectors.camera, detectors.multiplier] * 4 + [detectors.loud_sensor])(
+        rng, scenes
+    )
     first = [processing.deconvolve_hard, processing.register_parts, processing.resize]
     for step in (
         one_of(rng, [*first, None]),

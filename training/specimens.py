@@ -26,18 +26,26 @@ PICTURES = [
     "text",
 ]
 """Those that come with scikit-image, and are CC0 or in the public domain."""
+_FAR = (0.25, 0.33, 0.45, 0.6, 0.8)  # The scales at which a texture is seen.
 
 
 @cache
-def _picture(name: str, scale: float) -> np.ndarray:
-    """In three colours. Shrinking it damps its own noise."""
+def _picture(name: str, scale: float, is_damped: bool = True) -> np.ndarray:
+    """In three colours. Shrinking it damps its own noise, and also its finest detail."""
     image = np.atleast_3d(getattr(data, name)()).astype(np.float32) / 255
-    small = transform.rescale(image, scale, order=3, channel_axis=2, anti_aliasing=scale < 0.5)
+    small = transform.rescale(
+        image, scale, order=3, channel_axis=2, anti_aliasing=is_damped and scale < 0.5
+    )
     return np.asarray(np.moveaxis(small, 2, 0)[np.arange(3) % image.shape[2]])
 
 
 def coloured_photograph(rng: Random, shape: Shape) -> np.ndarray:
     image = _picture(str(rng.choice(PICTURES)), float(rng.choice([0.3, 0.45, 0.6, 0.75, 0.9])))
+    return _crop(rng, image, shape)
+
+
+def _crop(rng: Random, image: np.ndarray, shape: Shape) -> np.ndarray:
+    """Any part of (colours, Y, X), turned, and mirrored where it is too small."""
     image = np.rot90(image, int(rng.integers(4)), (1, 2))
     short = [max(wanted - size, 0) for wanted, size in zip(shape, image.shape[1:], strict=True)]
     image = np.pad(image, [(0, 0), (0, short[0]), (0, short[1])], "symmetric")
@@ -209,6 +217,19 @@ def cloth(rng: Random, shape: Shape) -> np.ndarray:
         folds = places(rng, shape)[0] + rng.uniform(1, 14) * field(rng, shape, rng.uniform(12, 35))
         part = blur((field(rng, shape, 25) > rng.uniform(-0.7, 1)).astype(np.float32), 1)
         image = image + log_uniform(rng, 0.03, 0.2) * part * np.cos(rng.uniform(0.8, 2.6) * folds)
+    return image
+
+
+@weighted(SPECIMENS, 1.5)
+def landscape(rng: Random, shape: Shape) -> np.ndarray:
+    """A photograph that is mostly covered by grass or gravel, with detail down to the pixel."""
+    image = photograph(rng, shape)
+    for _ in range(rng.integers(1, 4)):
+        name, scale = rng.choice(["grass", "gravel", "brick"], p=[0.5, 0.4, 0.1]), rng.choice(_FAR)
+        texture = _crop(rng, _picture(str(name), float(scale), False), shape)[0]
+        part = blur((field(rng, shape, 25) > rng.uniform(-1.3, 0.5)).astype(np.float32), 1)
+        contrast = log_uniform(rng, 0.15, 1.3) * _mottle(rng, shape, 0.7)
+        image = image + part * contrast * (texture - texture.mean()) * (0.3 + image.clip(0))
     return image
 
 

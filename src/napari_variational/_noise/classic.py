@@ -103,7 +103,8 @@ def _share_of_extrema(planes: np.ndarray) -> float:
     """Strict local extrema, over the pixels whose neighbours are not all equal."""
     middle, around = _with_neighbours(planes)
     low, high = np.minimum.reduce(around), np.maximum.reduce(around)
-    return np.count_nonzero((middle < low) | (middle > high)) / max(np.count_nonzero(low < high), 1)
+    extrema = np.count_nonzero((middle < low) | (middle > high))
+    return int(extrema) / max(int(np.count_nonzero(low < high)), 1)
 
 
 METHODS = {"differences": by_differences, "wavelet": by_wavelet}
