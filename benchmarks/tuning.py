@@ -39,7 +39,7 @@ def by_preset(cases):
         (noise,) = nv.choose_recipe(case.noisy, **case.options).noises
         source = Source.of(case.noisy, None, case.options.get("spacing"), None)
         preset = tuning.for_frame(source.frame(next(source.layout.indices(0))), noise)
-        if preset in names:  # A volume's is derived from another.
+        if preset in names:  # The others are mixtures, or derived from these.
             options = {**case.options, "noise": noise}
             groups.setdefault(names[preset], []).append(case._replace(options=options))
     return groups
@@ -51,19 +51,12 @@ def score(name, constants, cases):
     return -10 * np.mean([np.log10(np.mean(np.square(error))) for error in errors])
 
 
-def _moved(constants, field, index, factor):
-    values = np.atleast_1d(getattr(constants, field)).tolist()
-    values[index] = round(values[index] * factor, 2)
-    return constants._replace(**{field: tuple(values) if values[1:] else values[0]})
-
-
 def search(name, cases, steps=STEPS, fields=tuning.Tuning._fields):
     best = getattr(tuning, name)
     highest = score(name, best, cases)
-    places = [(field, i) for field in fields for i in range(np.size(getattr(best, field)))]
-    for step, place in product(steps, places):
+    for step, field in product(steps, fields):
         for factor in (step, 1 / step):
-            other = _moved(best, *place, factor)
+            other = best._replace(**{field: round(getattr(best, field) * factor, 2)})
             if (found := score(name, other, cases)) > highest + WORTHWHILE:
                 best, highest = other, found
                 break

@@ -188,7 +188,12 @@ def test_the_work_for_each_file_does_not_grow_with_their_number(monkeypatch):
     calls = Counter()
 
     def counting(name, real):
-        return lambda *arguments, **more: calls.update([name]) or real(*arguments, **more)
+        def counted(path, *arguments, **more):
+            is_draft = isinstance(path, int) or str(path).endswith(".partial")
+            calls[f"{name} of a draft" if is_draft else name] += 1
+            return real(path, *arguments, **more)
+
+        return counted
 
     def work(count):
         os.mkdir(f"raw/{count}")
@@ -205,4 +210,4 @@ def test_the_work_for_each_file_does_not_grow_with_their_number(monkeypatch):
         monkeypatch.setattr(os, name, counting(name, getattr(os, name)))
     few, many = work(5), work(40)
     assert many.total() <= 8 * few.total()
-    assert many["scandir"] + many["listdir"] <= 40 + 10  # Each draft is listed as it is removed.
+    assert many["scandir"] + many["listdir"] <= 10

@@ -117,6 +117,7 @@ def test_a_tiny_or_nearly_constant_array_gets_a_result(seed):
     levels = rng.choice([0, 1, 2, 255, -3e4, 1e-30, 1e30, np.finfo(float).min], rng.integers(1, 4))
     image = rng.choice(levels, shape, p=rng.dirichlet([0.3] * len(levels)))
     image += rng.normal(size=shape) * (rng.random(shape) < rng.choice([0, 0.02, 1]))
+    image.flat[0] = 1
     options = (
         {"axes": "T" + "YX"[3 - len(shape) :], "across": "T"} if shape[1:] and seed % 2 else {}
     )
@@ -141,5 +142,5 @@ def test_large_integers_get_a_type_that_holds_them(dtype):
 @pytest.mark.parametrize("scale", [1e200, 1e-200])
 def test_values_whose_variance_no_float_holds_are_refused_by_name(scale):
     image = scale * np.random.default_rng(0).normal(100, 10, (48, 48))
-    with pytest.raises(ValueError, match=r"variance.*(Divide|Multiply)"):
+    with pytest.raises(ValueError, match=r"(Divide|Multiply) .* by a constant"):
         nv.denoise(image)

@@ -75,7 +75,7 @@ class TestBesideABatch:
         assert main(["denoise", "raw", "-o", "out", "--model", "tv", "--strength", "2"]) == 0
         low, high = re.search(r"σ ([\d.]+) to ([\d.]+\d)", self.sections()["a.tif b.tif"]).groups()
         assert float(high) == pytest.approx(3 * float(low), rel=0.01)
-        assert "strength 2" in self.sections()["a.tif b.tif"]
+        assert "The run used strength 2. " in self.sections()["a.tif b.tif"]
         before = os.stat("out/methods.txt")
         assert {o.status for o in nv.denoise_files("raw", "out", "tv", strength=2)} == {"skipped"}
         assert os.stat("out/methods.txt").st_ino == before.st_ino

@@ -28,7 +28,7 @@ from .layout import Source, nothing_valid
 
 METHODS = ("auto", *classic.METHODS)
 """The ways to estimate the noise."""
-_LARGEST = 1e145  # With room to spare, its square is a float64.
+_SMALLEST = 1e-145  # With room to spare, its square is a float64.
 _SEARCH_PIXELS = {False: 270_000, True: 70_000}  # By whether the model is costly.
 
 
@@ -130,13 +130,13 @@ class Channel:
 
 
 def _check_scale(frame: Frame) -> None:
-    """Refuse values so large or so small that their variance would leave the range of float64."""
+    """Refuse values so small that their variance would leave the range of float64."""
     sizes = np.abs(frame.values().ravel()[:: frame.data.size // 999 + 1])
     size = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
-    if not 1 / _LARGEST < size < _LARGEST:
+    if size < _SMALLEST:
         raise bad_image(
             f"The image's values are about {size:.0e}, so no float can hold their variance.",
-            f"{'Divide' if size > 1 else 'Multiply'} the image by a constant.",
+            "Multiply the image by a constant.",
         )
 
 

@@ -105,7 +105,11 @@ def _settings(recipes: Sequence[Recipe]) -> Iterator[str]:
     for item in fields(Recipe):
         values = [getattr(each, item.name) for each in recipes]
         is_told = item.default is MISSING or item.name in ("across", "package_version")
-        if not is_told and (changed := [value for value in values if value != item.default]):
+        if (
+            item.init
+            and not is_told
+            and (changed := [value for value in values if value != item.default])
+        ):
             yield f"{item.name} {_span(changed)}"
 
 

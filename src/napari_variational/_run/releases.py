@@ -19,7 +19,7 @@ def _differs(release: str, model: Model, noise: Noise | None) -> bool:
     is_measured = noise.unevenness or noise.uneven_spectrum or noise.impulse_density
     if traits(model).follows_noise or is_measured or noise.kind == "speckle":
         return True
-    if release == "0.2.0":
+    if release in ("0.2.0", "0.3.0"):
         return any(_differs(release, model, part) for part in noise.colours)
     return noise.kind != "gaussian" or bool(noise.law)
 

@@ -26,6 +26,7 @@ from .releases import about_release, adapted
 
 ModelLike = str | Model | Recipe
 NoiseLike = str | float | Noise | Sequence[str | float | Noise]
+_FINE_IN_FLOAT32 = 1 << 20  # Up to here, float32 resolves an eighth of a count.
 _CHANNELS_AT_ONCE = 8  # Each takes some tens of megabytes while it is measured.
 
 
@@ -84,6 +85,16 @@ def _check_complex(layout: Layout, dtype: object, recipe: Recipe) -> None:
             'The noise is "rician", which is that of a magnitude, but the image is complex.',
             "Leave the noise automatic, and take the magnitude of the result.",
         )
+
+
+def _outgrows_float32(source: Source) -> bool:
+    """Whether samples of an integer image are so large that float32 would round its result."""
+    if source.array.dtype.kind not in "iu" or source.array.dtype.itemsize < 4:
+        return False
+    layout = source.layout
+    boxes = (box for c in range(layout.size("C")) for box, _ in sampling.spread_boxes(layout, c))
+    frames = filter(None, map(source.frame, boxes))
+    return any(abs(frame.values().astype(float)).max() > _FINE_IN_FLOAT32 for frame in frames)
 
 
 @dataclass(frozen=True)
@@ -184,6 +195,8 @@ class Request:
         given: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter, "dtype": self.dtype}
         changes = {name: value for name, value in given.items() if value is not None}
         changes["across"] = across
+        if self.dtype is None and base.dtype is None and _outgrows_float32(source):
+            changes["dtype"] = "float64"
         _check_complex(layout, changes.get("dtype", base.dtype), base)
         solver = base.solver if self.solver == "auto" else self.solver
         return self.strengthened(

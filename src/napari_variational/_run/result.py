@@ -99,6 +99,11 @@ def float_type(dtype: np.dtype) -> np.dtype:
     return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize >= 8 else np.float32)
 
 
+def _wide_type(source: np.dtype, output: np.dtype) -> np.dtype:
+    """The type of a residual or a component, which is as precise as the input and the output."""
+    return np.result_type(float_type(source), float_type(output))
+
+
 def output_type(dtype: np.dtype, recipe: Recipe) -> np.dtype:
     if recipe.dtype is None:
         return float_type(dtype)
@@ -157,7 +162,7 @@ class Collector:
         for name, part in solution.components.items() if self.keep_components else ():
             if name not in self.components:  # Pixels that were left alone belong to the first part.
                 start = np.zeros(array.shape, np.float32) if self.components else array
-                self.components[name] = np.array(start, float_type(array.dtype))
+                self.components[name] = np.array(start, _wide_type(array.dtype, dtype))
             target = layout.samples_first(self.components[name][index])
             np.copyto(target, part[:, *core], where=valid, casting="same_kind")
         self.solved.append(replace(solution, image=np.empty(0), components={}))
@@ -200,7 +205,7 @@ class Collector:
 
 
 def residual_of(array: np.ndarray, image: np.ndarray) -> np.ndarray:
-    kind = np.result_type(float_type(array.dtype), float_type(image.dtype))
+    kind = _wide_type(array.dtype, image.dtype)
     exact = np.result_type(array.dtype, image.dtype, kind)
     with np.errstate(invalid="ignore"):  # An infinite pixel minus itself.
         return np.subtract(

@@ -25,6 +25,7 @@ from .conservation import conserve
 from .non_local_means import non_local_means
 from .peaks import refit_peaks
 from .sliding_dct import WienerArrays, add_wiener, boxes_for
+from .speckle import smooth_speckle
 from .waves import return_waves
 
 _LEAST_FACTOR = np.float32(1e-4)  # On σ. It stands for a weight of zero, which would divide by it.
@@ -174,6 +175,9 @@ class HybridFilter:
             if component.noise.kind != "speckle":  # Speckle is all peaks.
                 scale = component.coarse_share()
                 refit_peaks(self._noisy[c], result[c], variances[c], scale, frame.spacing, workers)
+            smooth_speckle(
+                self._noisy[c], result[c], variances[c], field.zero, component.noise, frame.spacing
+            )
         around = (
             None
             if self._map is None

@@ -56,7 +56,7 @@ SOFT = Tuning(0.93, 0.6, 0.3, 4.5, 0.97, 1.2, 0.7)
 """For shot noise and coarse noise: a lens, or what smoothed the noise, has blurred the image."""
 LOG_SPECKLE = Tuning(1.05, 0.8, 0.45, 6.0, 1.0, 1.3, 0.0)
 """For speckle whose long tail points down, as in OCT."""
-LINEAR_SPECKLE = Tuning(0.9, 0.47, 0.45, 6.0, 0.58, 0.85, 0.0)
+LINEAR_SPECKLE = Tuning(0.9, 0.47, 0.45, 6.0, 0.48, 0.73, 0.0)
 """For speckle whose long tail pointed up, and has been compressed."""
 
 
