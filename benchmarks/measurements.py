@@ -3,36 +3,35 @@
 import numpy as np
 
 import napari_variational as nv
-from simulations.experiments import (
-    bragg_spots,
-    ice,
-    largest_dot,
-    lifetimes,
-    sim_stripes,
-    small_rings,
-    spikes,
-    tracks,
-)
+from simulations import experiments, signals
+from simulations.acquisitions import acquire
 
 from .common import table
 
 
+def _spread(values):
+    return f"{np.median(values):.2f}", f"{min(values):.2f} to {max(values):.2f}"
+
+
+def _injected(make):
+    cases = (make(np.random.default_rng(seed)) for seed in range(16))
+    return _spread([nv.share_kept(image, signal, **options) for image, signal, options in cases])
+
+
+def _measured(run):
+    kept, _, results = zip(*(run(np.random.default_rng(seed)) for seed in range(6)), strict=True)
+    return *_spread(kept), f"{sum(bool(nv.assess(result)) for result in results)} of 6"
+
+
 def measurements(images):
-    experiments = {
-        "Spike height, cell of radius 7": spikes,
-        "Spike height, cell of radius 4": lambda rng: spikes(rng, 4, 100, 0.07),
-        "Mean arrival time": lifetimes,
-        "Modulation of SIM stripes": sim_stripes,
-        "Height of a thin track": tracks,
-        "Depth of a small ring's hole": small_rings,
-        "Light of Bragg spots": bragg_spots,
-    }
-    rows = []
-    for name, run in experiments.items():
-        kept, left, results = zip(*(run(np.random.default_rng(s)) for s in range(4)), strict=True)
-        ranges = (f"{min(values):.2f} to {max(values):.2f}" for values in (kept, left))
-        rows.append([name, *ranges, f"{sum(bool(nv.assess(r)) for r in results)} of 4"])
-    fields = [ice(np.random.default_rng(seed)) for seed in range(4)]
-    dots = [largest_dot(nv.denoise(counts).image, empty) for counts, _, empty in fields]
-    rows.append(["Largest dot in empty ice", f"{min(dots):.2f} to {max(dots):.2f}", "", ""])
-    table("Measurements", ["Measured", "Share kept", "Noise left", "With a verdict"], rows)
+    makers = signals.spot, signals.faint_spot, signals.spikes, signals.transients, signals.decay
+    rows = [[make.__name__, *_injected(make), ""] for make in makers]
+    for name in ("lifetimes", "sim_stripes", "small_rings", "tracks", "bragg_spots"):
+        rows.append([name, *_measured(getattr(experiments, name))])
+    fields = (experiments.ice(np.random.default_rng(seed)) for seed in range(6))
+    dots = [experiments.largest_dot(nv.denoise(f).image, empty) for f, _, empty in fields]
+    rows.append(["largest dot in empty ice", *_spread(dots), ""])
+    loud = (acquire("loud_pixels", seed) for seed in range(12))
+    counts = [experiments.false_spots(nv.denoise(case.noisy).image, case.clean) for case in loud]
+    rows.append(["false spots in a frame with loud pixels", *_spread(counts), ""])
+    table("Measurements", ["Measured", "Median", "Range", "With a verdict"], rows)

@@ -294,3 +294,43 @@ def colour_camera(rng):
 def sensor_lines(rng):
     noisy, clean = exposed(rng, 1 + 12 * cells(rng))
     return Acquisition(noisy + rng.normal(0, 0.8, (SIDE, 1)) + rng.normal(0, 0.6, SIDE), clean)
+
+
+@kind
+def humming(rng):
+    """A wave at any angle, whose phase wanders from line to line."""
+    noisy, clean = exposed(rng, 2 + rng.uniform(20, 60) * cells(rng))
+    y, x = np.indices(clean.shape)
+    phase = rng.uniform(0.7, 2.4) * y + rng.normal(0, 0.4) * x
+    phase += rng.normal(0, 0.05, (SIDE, 1)).cumsum(axis=0)
+    return Acquisition(noisy + rng.uniform(1, 2.5) * np.sin(phase), clean)
+
+
+@kind
+def loud_pixels(rng):
+    """Read noise that is many times the usual in a few pixels, and then perhaps enlarged."""
+    factor = int(rng.integers(1, 3))
+    shape = (SIDE // factor,) * 2
+    read = 1.4 * rng.lognormal(0, rng.uniform(0.3, 0.55), shape)
+    pair = exposed(rng, 1 + 4 * ndimage.gaussian_filter(cells(rng, shape), 1.5), read)
+    return after(lambda image: ndimage.zoom(image, factor), pair)
+
+
+def solid_gains(rng, shape):
+    """At each frequency of a volume's FFT: a missing wedge, a missing cone or a slanted blur."""
+    z, y, x = np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij", sparse=True)
+    slope, way = np.tan(rng.uniform(0.8, 1.15)), rng.normal(size=3)
+    along = (way[0] * z + way[1] * y + way[2] * x) / np.linalg.norm(way)
+    return [
+        np.broadcast_to(abs(z) <= slope * abs(x), shape),
+        abs(z) <= slope * np.hypot(y, x),
+        np.exp(-2 * np.square(np.pi * rng.uniform(0.8, 1.5) * along)),
+    ][rng.integers(3)]
+
+
+@kind
+def filtered_in_three_dimensions(rng):
+    shape = (24, 64, 64)
+    gains, clean = solid_gains(rng, shape), cells(rng, shape)
+    noisy = clean + rng.uniform(0.5, 2) * clean.std() * rng.normal(size=shape)
+    return after(lambda a: np.fft.ifftn(np.fft.fftn(a) * gains).real, (noisy, clean), axes="ZYX")

@@ -46,14 +46,15 @@ def spikes(rng, radius=7, photons=60, gain=0.06, frames=200):
 
 
 def lifetimes(rng):
-    """FLIM: a short decay beside a long one. The half that is further off is given."""
+    """FLIM of a textured specimen, with a short decay beside a long one. The worse half counts."""
     time, x = 0.2 * np.arange(64), np.arange(96) - 47.5
-    disc = _radii(96) < 30
-    clean = 0.5 * disc * np.exp(-time[:, None, None] / np.where(x < 0, 0.7, 3))
+    texture = 0.1 + cells(rng, (96, 96))
+    lifetime = np.where(x < 0, rng.uniform(0.5, 1), rng.uniform(2, 4))
+    clean = 0.5 * texture / texture.mean() * np.exp(-time[:, None, None] / lifetime)
     counts = rng.poisson(clean)
 
     def arrivals(movie):
-        decays = [movie[:, disc & half].sum(axis=1) for half in (x < -4, x > 4)]
+        decays = [movie[..., half].sum(axis=(1, 2)) for half in (x < -4, x > 4)]
         return np.array([time @ decay / decay.sum() for decay in decays])
 
     found = _outcome(arrivals, counts, clean, **TIME)
@@ -125,3 +126,12 @@ def ice(rng):
 def largest_dot(image, empty):
     """In an empty field, over the particles' contrast."""
     return abs(image - ndimage.gaussian_filter(image, 4))[empty].max() / 3
+
+
+def false_spots(image, clean):
+    """The count of the error's peaks that stand above their surroundings by half the true range."""
+    error = image - clean
+    error -= ndimage.gaussian_filter(error, 4)
+    return np.count_nonzero(
+        (error == ndimage.maximum_filter(error, 5)) & (error > np.ptp(clean) / 2)
+    )

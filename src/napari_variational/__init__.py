@@ -23,6 +23,7 @@ from ._run.input_warnings import InputWarning
 from ._run.recipe import Recipe
 from ._run.result import ConvergenceWarning, Result
 from ._selection.choose import WeightCurve
+from ._share_kept import share_kept
 from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -64,6 +65,7 @@ __all__ = [
     "estimate_noise",
     "metrics",
     "noise_map",
+    "share_kept",
     "wavelets",
     "weight_curve",
 ]

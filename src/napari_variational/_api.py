@@ -148,7 +148,7 @@ def denoise(
     return result
 
 
-def _sorted_out(
+def sorted_out(
     image: ArrayLike,
     model: ModelLike,
     *,
@@ -196,7 +196,7 @@ def choose_recipe(image: ArrayLike, model: ModelLike = "auto", **keywords: Any) 
     True
     """
     del keywords["memory"]  # Crops take little.
-    source, request, settings = _sorted_out(image, model, **keywords)
+    source, request, settings = sorted_out(image, model, **keywords)
     return request.recipe(source, settings)
 
 
@@ -239,7 +239,7 @@ def denoise_lazy(array: ArrayLike, model: ModelLike = "auto", **keywords: Any) -
     from ._tiling import lazy  # Importing dask.array takes longer than most denoising.
 
     memory = keywords.pop("memory")
-    source, request, settings = _sorted_out(array, model, **keywords)
+    source, request, settings = sorted_out(array, model, **keywords)
     recipe = request.recipe(source, settings)
     return lazy.denoised(source, recipe, memory, settings.part(1, 1))
 

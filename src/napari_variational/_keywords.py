@@ -9,16 +9,16 @@ Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 
-def keywords_of(
-    template: Callable[Arguments, object],
-) -> Callable[[Callable[..., Value]], Callable[Arguments, Value]]:
+def keywords_like(
+    template: Callable[..., object],
+) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
     """Replace a function's ``**keywords`` by the keyword-only parameters of ``template``.
 
-    Help and type checkers see each of them. The function gets them all, defaults included.
+    Help sees each of them. The function gets them all, defaults included.
     """
     shared = [p for p in signature(template).parameters.values() if p.kind is p.KEYWORD_ONLY]
 
-    def decorate(function: Callable[..., Value]) -> Callable[Arguments, Value]:
+    def decorate(function: Callable[..., Value]) -> Callable[..., Value]:
         own = signature(function)
         whole = own.replace(parameters=[*list(own.parameters.values())[:-1], *shared])
 
@@ -32,3 +32,10 @@ def keywords_of(
         return call
 
     return decorate
+
+
+def keywords_of(
+    template: Callable[Arguments, object],
+) -> Callable[[Callable[..., Value]], Callable[Arguments, Value]]:
+    """`keywords_like` where the other parameters are the same too, so type checkers see all."""
+    return keywords_like(template)

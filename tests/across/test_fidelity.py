@@ -114,11 +114,13 @@ def test_bleaching_and_each_frames_light_are_kept():
 def test_channels_help_each_other_and_keep_their_ratios_and_their_own_spots():
     shared, place = cells(), (32, 32)
     clean = np.array([k * (1 + 8 * shared) for k in (1, 3, 0.5, 2)])
-    clean[1] += 40 * spot(place)
-    noisy = photons(clean)
+    own = np.array([0, 40, 0, 0])[:, None, None] * spot(place)
+    without = photons(clean)
+    clean, noisy = clean + own, without + photons(own, seed=1)
     assert gains(clean, noisy, "CYX", "C").mean() > 1.5
     image, near = nv.denoise(noisy, axes="CYX", across="C").image, spot(place) > 0.1
-    errors = (image - clean)[:, near].mean(axis=1) / (40 * spot(place)[near].mean())
+    change = image - nv.denoise(without, axes="CYX", across="C").image
+    errors = (change - (noisy - without))[:, near].mean(axis=1) / own[1, near].mean()
     assert np.abs(errors).max() < 0.1
     assert np.abs(errors[[0, 2, 3]]).max() < 0.04
     inside = shared > 0.5

@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._defects import impulses
-from .._defects.fixed_pattern import FEWEST_FRAMES
-from .._defects.order import estimate
-from .._defects.order import repaired as without_defects
+from .._defects import order as defects
+from .._filters.residual import lines
 from .._frame import Frame, rms
 from .._kernels.blur import blurred
 from .._models import Destripe, Hybrid
@@ -30,7 +28,7 @@ from .._run.recipe import Recipe, channel_of
 from .._run.result import Result
 from .._stripes import rings
 from .._stripes.planes import sample_planes
-from . import findings, thin_lines
+from . import findings
 from .findings import Finding
 from .pieces import Piece, judged_boxes, piece_of
 
@@ -43,6 +41,7 @@ _BLUR = 1.5  # Pixels. It wipes out most of the noise, and keeps edges and shape
 _EXCESS = 1.35  # The blurred residual, over blurred noise. Coarse noise is known within a third.
 _TOO_UNCERTAIN = 0.55  # The error that the estimator expects in the logarithm of its own variances.
 _STILL_GRAIN = 0.6  # Of the residual. A dozen frames leave less than half of that by chance.
+_MANY_FRAMES = 12
 _FAR, _TOO_MANY = 5.0, 0.002  # σ, and the share of the pixels beyond that.
 
 
@@ -70,7 +69,7 @@ def _passed(noise: Noise, frame: Frame) -> float:
 
 
 def _examined(piece: Piece, noise: Noise) -> _Findings:
-    frame = without_defects(piece.noisy, noise)
+    frame = defects.repaired(piece.noisy, noise)
     field = Field(frame, noise) if frame.values().size else None
     if field is None:
         return _Findings(np.empty(0), np.empty(0), 0.0, False, 0, [])
@@ -100,7 +99,7 @@ def _examined(piece: Piece, noise: Noise) -> _Findings:
         valid.sum() * np.minimum(shown / _IN_DETAIL, counted).sum() / max(counted.sum(), 1e-9)
     )
     planes = [as_planes(a, frame.spacing) for a in (residual, field.values[0] / sigma - residual)]
-    has_lines = any(map(thin_lines.are_lost, *(a[:: len(a) // 3 + 1] for a in planes)))
+    has_lines = any(map(lines.are_lost, *(a[:: len(a) // 3 + 1] for a in planes)))
     places = list(map(tuple, middles.tolist()))
     return _Findings(
         residual[valid], coarse[valid], removable, has_lines, int(is_whole.sum()), places
@@ -110,13 +109,15 @@ def _examined(piece: Piece, noise: Noise) -> _Findings:
 def _sentences(pieces: list[Piece], used: Noise | None) -> Iterator[Finding]:
     kind = "rician" if used and used.kind == "rician" else "auto"
     frames = [piece.noisy for piece in pieces]
-    noise, curve, uncertainty = estimate(frames, kind) if pieces else Estimate(Noise("gaussian", 0))
+    noise, curve, uncertainty = (
+        defects.estimate(frames, kind) if pieces else Estimate(Noise("gaussian", 0))
+    )
     residuals = [p.noisy.values(p.noisy.data - p.image).ravel() for p in pieces]
     removed = rms(np.concatenate(residuals)) if pieces else 0.0
     if not noise.sigma:
         if removed == 0:
             yield findings.NOTHING_REMOVED
-        elif not noise.impulse_density:
+        elif not any(defect.changes_values for defect in defects.defects_in(noise)):
             yield findings.NO_NOISE
         return
     if used and uncertainty > _TOO_UNCERTAIN:  # What follows would rest on that estimate.
@@ -146,27 +147,19 @@ def _sentences(pieces: list[Piece], used: Noise | None) -> Iterator[Finding]:
         yield findings.RAYLEIGH_FLOOR
 
 
-def _filled(pieces: list[Piece], used: Noise, pixels: int) -> Iterator[Finding]:
-    """How many of a channel's pixels were taken for impulses, going by its pieces."""
-    frames = [piece.noisy for piece in pieces]
-    changed = (f.values(impulses._filled(f, used).data != f.data).any(axis=0) for f in frames)
-    seen = sum(prod(frame.shape) for frame in frames)
-    if count := round(sum(map(np.count_nonzero, changed)) * pixels / seen):
-        kind = "poisson-gaussian" if used.gain else "gaussian"
-        yield findings.pixels_filled(count, seen == pixels, kind)
-
-
 def _still_grain(pieces: list[Piece]) -> Iterator[Finding]:
     """White grain in a result that many frames made is no chance: they all hold it."""
     removed = rms(np.concatenate([p.noisy.values(p.noisy.data - p.image) for p in pieces], None))
-    left = estimate([piece.noisy.with_data(piece.image) for piece in pieces], "gaussian").noise
+    left = defects.estimate(
+        [piece.noisy.with_data(piece.image) for piece in pieces], "gaussian"
+    ).noise
     if left.sigma > _STILL_GRAIN * removed > 0 and not left.correlation:
         yield findings.STILL_GRAIN
 
 
 def _patterns(frame: Frame, used: Noise) -> Iterator[Finding]:
     """What the default leaves in an image, and another model would remove."""
-    for plane in sample_planes([without_defects(frame, used)], 0)[:1]:
+    for plane in sample_planes([defects.repaired(frame, used)], 0)[:1]:
         if fitted(Destripe(stripes="additive"), [plane]).stripe_weight:
             yield findings.STRIPES
         elif rings.are_in(plane):
@@ -176,9 +169,11 @@ def _patterns(frame: Frame, used: Noise) -> Iterator[Finding]:
 def assess(result: Result) -> list[str]:
     """Say what looks wrong with a result, in sentences that each give a remedy.
 
-    It looks for noise that cannot be told from the specimen, too little removed, noise left in
-    part of the image, structure in the residual, and the floor of a magnitude image. The list is
-    empty if it finds none of them. A large image is judged on samples.
+    It warns of noise that cannot be told from the specimen, too little removed, noise left in part
+    of the image, structure or thin lines in the residual, a grain that all frames share, stripes,
+    rings, and the floor of a magnitude image. It also says if the image had little or no noise,
+    and if pixels were filled or a hum was subtracted. The list is empty if there is nothing to
+    say. A large image is judged on samples.
 
     Parameters
     ----------
@@ -214,21 +209,26 @@ def verdict(layout: Layout, recipe: Recipe, read: Callable[[Index], list[np.ndar
     """`assess`, where ``read`` gives a box of the result, of its residual and of any artefact."""
     sentences: list[str] = []
     for channel, boxes in judged_boxes(layout).items():
-        label = f"Channel {channel}: " * (layout.size("C") > 1)
-        model, noise = channel_of(recipe, channel)
-        pieces = list(
-            filter(None, (piece_of(layout, read(i), corner, noise) for i, corner in boxes))
-        )
-        sentences += [each.in_channel(channel, label) for each in _sentences(pieces, noise)]
-        if noise and noise.impulse_density and traits(model).is_gaussian and pieces:
-            pixels = prod(layout.frame_shape) * layout.size("T")
-            sentences += [
-                each.in_channel(channel, label) for each in _filled(pieces, noise, pixels)
-            ]
-        if "T" in (recipe.across or "") and layout.size("T") >= FEWEST_FRAMES and pieces:
-            sentences += [each.in_channel(channel, label) for each in _still_grain(pieces)]
-        if model.name == Hybrid.name and noise and pieces:
-            sentences += [
-                each.in_channel(channel, label) for each in _patterns(pieces[0].noisy, noise)
-            ]
+        label = f"Channel {channel}: " if layout.size("C") > 1 else ""
+        noise = channel_of(recipe, channel)[1]
+        pieces = [p for index, at in boxes if (p := piece_of(layout, read(index), at, noise))]
+        found = _of_channel(pieces, layout, recipe, channel)
+        sentences += [each.in_channel(channel, label) for each in found]
     return sentences
+
+
+def _of_channel(
+    pieces: list[Piece], layout: Layout, recipe: Recipe, channel: int
+) -> Iterator[Finding]:
+    model, noise = channel_of(recipe, channel)
+    yield from _sentences(pieces, noise)
+    if not (pieces and noise):
+        return
+    if traits(model).is_gaussian:
+        frames, pixels = [p.noisy for p in pieces], prod(layout.frame_shape) * layout.size("T")
+        for notice in defects.notices(frames, noise, pixels):
+            yield Finding.of(notice, is_warning=False)
+    if "T" in (recipe.across or "") and layout.size("T") >= _MANY_FRAMES:
+        yield from _still_grain(pieces)
+    if model.name == Hybrid.name:
+        yield from _patterns(pieces[0].noisy, noise)

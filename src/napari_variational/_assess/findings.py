@@ -43,12 +43,12 @@ class Finding(Message):
         return finding
 
     @classmethod
-    def of(cls, said: str) -> Finding:
-        """A run's warning as a finding, so that both can be shown together."""
+    def of(cls, said: str, is_warning: bool = True) -> Finding:
+        """A run's warning or notice as a finding, so that both can be shown together."""
         if isinstance(said, Finding):
             return said
         if isinstance(said, Message):
-            return cls(said.cause, said.remedy, kind=said.kind)
+            return cls(said.cause, said.remedy, kind=said.kind, is_warning=is_warning)
         return cls(said, kind="warning")
 
     @property
@@ -150,18 +150,6 @@ def noise_left_in_part(share: float, pixel: tuple[int, ...]) -> Finding:
         "Let the noise be measured automatically, or raise the weights there with a weight map.",
         kind="noise left",
         place=Place(pixel=pixel),
-    )
-
-
-def pixels_filled(count: int, is_exact: bool, keeping_kind: str) -> Finding:
-    """``keeping_kind`` is the kind of noise under which they would stay."""
-    keep = Setting("noise", keeping_kind, f'set the noise to "{keeping_kind}"')
-    return Finding(
-        f"{'' if is_exact else 'About '}{count} pixels were filled as hot pixels or other defects, "
-        "since neither noise nor a lens explains them.",
-        ("If they are real, as Bragg spots are, ", keep, ", which keeps them."),
-        kind="filled",
-        is_warning=False,
     )
 
 

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .._frame import Frame
+from .._messages import Message
 from .._noise.component import Estimate
 from .._noise.description import Noise
 from .._noise.in_time import Movie
@@ -54,6 +55,13 @@ class Defect:
         """
         return frame
 
+    def notice(self, frames: list[Frame], noise: Noise, pixels: int) -> Message | None:
+        """What a verdict says of its removal, if the user may have meant to keep it.
+
+        ``frames`` are samples of a channel that has so many ``pixels``.
+        """
+        return None
+
 
 class FrameDefect(Defect, ABC):
     """A defect that one frame shows."""
@@ -71,6 +79,10 @@ class FrameDefect(Defect, ABC):
 
         What a newly masked pixel holds is its result. ``smooth`` is None if nobody will see that.
         """
+
+    def masked_without_noise(self, frame: Frame) -> Frame:
+        """The frame with the defect masked, if that takes no description of the noise."""
+        return frame
 
 
 class MovieDefect(Defect, ABC):

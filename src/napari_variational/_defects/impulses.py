@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from itertools import cycle
+from math import prod
 from operator import call
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ import numpy as np
 from .._frame import Frame
 from .._kernels.neighbours import score_peaks
 from .._kernels.threads import parallel_map
+from .._messages import Message, Setting
 from .._noise.component import Estimate
 from .._noise.description import Noise
 from .._noise.field import Field
@@ -77,6 +79,21 @@ class Impulses(FrameDefect):
 
     def remove(self, frame: Frame, noise: Noise, smooth: Smooth | None) -> Frame:
         return _filled(frame, noise) if noise.impulse_density else frame
+
+    def notice(self, frames: list[Frame], noise: Noise, pixels: int) -> Message | None:
+        changed = (f.values(_filled(f, noise).data != f.data).any(axis=0) for f in frames)
+        seen = sum(prod(frame.shape) for frame in frames)
+        count = round(sum(map(np.count_nonzero, changed)) * pixels / seen)
+        if not count:
+            return None
+        kind = "poisson-gaussian" if noise.gain else "gaussian"
+        keep = Setting("noise", kind, f'set the noise to "{kind}"')
+        return Message(
+            f"{'' if seen == pixels else 'About '}{count} pixels were filled as hot pixels or "
+            "other defects, since neither noise nor a lens explains them.",
+            ("If they are real, as Bragg spots are, ", keep, ", which keeps them."),
+            kind="filled",
+        )
 
 
 def _noise_after_filling(filled: list[Frame], density: float, search: Search) -> Estimate:

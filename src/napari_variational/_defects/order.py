@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._frame import Frame
+from .._messages import Message
 from .._noise import estimate as noise_alone
 from .._noise import in_time
 from .._noise.component import Estimate
@@ -15,6 +16,7 @@ from .._noise.in_time import Movie
 from .bands import Bands
 from .base import Defect, FrameDefect, MovieDefect, MovieSearch, Search, Smooth
 from .fixed_pattern import FixedPattern
+from .hum import Hum
 from .impulses import Impulses
 from .loud_pixels import LoudPixels
 from .plateaus import Plateaus
@@ -29,6 +31,7 @@ DEFECTS: tuple[Defect, ...] = (
     SpeckleTail(),
     LoudPixels(),
     SensorLines(),
+    Hum(),
     Bands(),
     FixedPattern(),
 )
@@ -46,6 +49,19 @@ def _in_movies() -> list[MovieDefect]:
 def defects_in(noise: Noise | None) -> list[Defect]:
     """Those that the description has."""
     return [defect for defect in DEFECTS if noise and defect.is_in(noise)]
+
+
+def notices(frames: list[Frame], noise: Noise, pixels: int) -> list[Message]:
+    """Each defect's `Defect.notice`."""
+    return [said for each in defects_in(noise) if (said := each.notice(frames, noise, pixels))]
+
+
+def unmeasured_masked(frame: Frame) -> Frame:
+    """The frame with those areas masked that can be told without knowing the noise."""
+    for defect in _in_frames():
+        masked = defect.masked_without_noise(frame)
+        frame = frame if masked.is_empty else masked
+    return frame
 
 
 def estimate(frames: list[Frame], kind: str = "auto", workers: int = 1) -> Estimate:

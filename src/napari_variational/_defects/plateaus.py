@@ -26,15 +26,18 @@ class Plateaus(FrameDefect):
     changes_values = False
 
     def find(self, frames: list[Frame], search: Search) -> Estimate:
-        values, masked = without_plateaus(frames)
+        values, masked = _without_plateaus(frames)
         found = search.rest(masked)
         return found.with_noise(plateaus=values) if found.noise.sigma else found
 
     def remove(self, frame: Frame, noise: Noise, smooth: Smooth | None) -> Frame:
         return _masked(frame, noise.plateaus, _TOLERANCE * noise.sigma) if noise.plateaus else frame
 
+    def masked_without_noise(self, frame: Frame) -> Frame:
+        return _without_plateaus([frame])[1][0]
 
-def without_plateaus(frames: list[Frame]) -> tuple[tuple[float, ...], list[Frame]]:
+
+def _without_plateaus(frames: list[Frame]) -> tuple[tuple[float, ...], list[Frame]]:
     """The plateaus' values, and the frames with those areas masked. It needs no noise model."""
     tolerance = _tolerance(frames)
     values = _values(frames, tolerance)

@@ -18,6 +18,7 @@ from .base import FrameDefect, Search, Smooth
 _LOUDER = 25.0  # In variance. With less, a single pixel cannot be told to be on one side.
 _SHARE = 0.08  # The least that the void and the specimen each cover.
 _SIDE, _WINDOW = 8, 7
+_MEDIAN_SQUARE = 0.455  # Of a Gaussian variable with unit variance.
 
 
 class Voids(FrameDefect):
@@ -53,14 +54,17 @@ def _sigmas(frames: list[Frame]) -> tuple[float, float] | None:
     """The σ of the specimen and of a void, roughly, if there is one."""
     cells = []
     for frame in frames:
-        planes = as_planes(frame.filled().data[0], frame.spacing)
-        if len(frame.data) == 1 and min(planes.shape[1:]) >= 2 * _SIDE:
+        planes = np.concatenate([as_planes(each, frame.spacing) for each in frame.filled().data])
+        if min(planes.shape[1:]) >= 2 * _SIDE:
             cut = sliding_window_view(planes, (_SIDE, _SIDE), (1, 2))[:, :: 2 * _SIDE, :: 2 * _SIDE]
             cells.append(cut.reshape(-1, _SIDE, _SIDE))
     pixels = np.concatenate([np.empty((0, _SIDE, _SIDE)), *cells])
+    pixels = pixels[np.ptp(pixels, axis=(1, 2)) > 0]  # Padding is neither.
     if len(pixels) < 2 / _SHARE:
         return None
-    variances = _roughness(pixels).mean(axis=(1, 2))
+    variances = (
+        np.median(_roughness(pixels), axis=(1, 2)) / _MEDIAN_SQUARE
+    )  # Impulses do not count.
     low, high = np.quantile(variances, [_SHARE, 1 - _SHARE])
     is_loud = variances > np.sqrt(low * high)
     if not 0 < _LOUDER * low < high:
@@ -80,14 +84,15 @@ def _sigmas(frames: list[Frame]) -> tuple[float, float] | None:
 
 def _parted(frame: Frame, sigma: float, void: float) -> tuple[Frame, Frame]:
     """The frame with only its specimen valid, and with only its void."""
-    planes = as_planes(frame.filled().data[0], frame.spacing)
-    rough = _roughness(np.pad(planes, [(0, 0), (1, 1), (1, 1)], "reflect") / void)
+    margins = [(0, 0), (1, 1), (1, 1)]
+    samples = (np.pad(as_planes(s, frame.spacing), margins, "reflect") for s in frame.filled().data)
+    rough = np.mean([_roughness(planes / void) for planes in samples], axis=0)
     # A pixel is the specimen's if any window that holds it is quiet.
     means = ndimage.uniform_filter(rough, (1, _WINDOW - 2, _WINDOW - 2))
+    limit, window = min((sigma / void) ** 1.4, 1 / 10), (1, _WINDOW, _WINDOW)
+    quiet = ndimage.maximum_filter(means < limit, window)
+    # So is a loud speck, which a later defect may explain.
     is_quiet = np.empty(frame.shape, bool)
-    limit = min((sigma / void) ** 1.4, 1 / 10)
-    as_planes(is_quiet, frame.spacing)[...] = ndimage.maximum_filter(
-        means < limit, (1, _WINDOW, _WINDOW)
-    )
+    as_planes(is_quiet, frame.spacing)[...] = ndimage.grey_closing(quiet, window)
     valid = True if frame.valid is None else frame.valid
     return replace(frame, valid=is_quiet & valid), replace(frame, valid=~is_quiet & valid)

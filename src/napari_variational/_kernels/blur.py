@@ -28,7 +28,8 @@ def _correlate(source: np.ndarray, target: np.ndarray, weights: np.ndarray, step
 
 
 @lru_cache(256)
-def _gaussian(width: float) -> np.ndarray:
+def gaussian_taps(width: float) -> np.ndarray:
+    """The weights of a Gaussian blur along one axis, for a σ of ``width`` pixels."""
     margin = ceil(2.5 * width)
     weights = np.exp(-np.square(np.arange(-margin, margin + 1) / (width or 1)) / 2)
     return np.asarray(weights / weights.sum(), np.float32)
@@ -55,7 +56,7 @@ def _filtered(image: np.ndarray, taps: Sequence[np.ndarray], workers: int) -> np
 
 def blurred(image: np.ndarray, widths: Sequence[float], workers: int = 1) -> np.ndarray:
     """By a Gaussian with that σ along each axis."""
-    return _filtered(image, [_gaussian(float(width)) for width in widths], workers)
+    return _filtered(image, [gaussian_taps(float(width)) for width in widths], workers)
 
 
 def box_means(image: np.ndarray, side: int) -> np.ndarray:

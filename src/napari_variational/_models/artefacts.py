@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._defects.plateaus import without_plateaus
+from .._defects.order import unmeasured_masked
 from .._frame import Frame
 from .._noise.description import Noise
 from .._settings import Settings
@@ -14,12 +14,6 @@ from .._stripes.vsnr import Removal
 from .hybrid import Hybrid
 
 _SHARE_OF_TIME = 0.2
-
-
-def without_padding(frame: Frame) -> Frame:
-    """A pattern is measured ahead of the noise, whose description would name the padding."""
-    _, (masked,) = without_plateaus([frame])
-    return frame if masked.is_empty else masked
 
 
 @dataclass(frozen=True)
@@ -33,7 +27,7 @@ class WithArtefact(Hybrid):
         return super()._bytes_per_pixel(ndim) + 12
 
     def _corrected(self, frame: Frame) -> Frame:
-        unpadded = without_padding(frame)
+        unpadded = unmeasured_masked(frame)
         image = self._removal(unpadded, Settings()).image
         is_valid = True if unpadded.valid is None else unpadded.valid
         return frame.with_data(np.where(is_valid, image, frame.data))

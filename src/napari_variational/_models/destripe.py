@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from .._defects.order import unmeasured_masked
 from .._frame import Frame
 from .._settings import Settings
 from .._stripes import vsnr
@@ -13,7 +14,7 @@ from .._stripes.direction import SURE_SCORE, Direction, find_direction
 from .._stripes.estimate import Lines
 from .._stripes.planes import SMALLEST_SIDE, first_frames, sample_planes, with_axis_first
 from . import references
-from .artefacts import WithArtefact, without_padding
+from .artefacts import WithArtefact
 from .base import measured_field, option_field
 from .hybrid import Hybrid
 
@@ -80,7 +81,7 @@ class Destripe(WithArtefact):
         numbers = (self.angle, self.length, self.stripe_weight, self.dark)
         if None not in numbers and "auto" not in (self.stripes, self.plane):
             return self
-        plane, planes, direction = self._oriented(first_frames(map(without_padding, frames)))
+        plane, planes, direction = self._oriented(first_frames(map(unmeasured_masked, frames)))
         angle = direction.angle if self.angle is None else self.angle
         multiply = self.stripes == "multiplicative" or (
             self.stripes == "auto" and self.dark is not None

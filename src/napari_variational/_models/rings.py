@@ -6,13 +6,14 @@ from typing import Self
 
 import numpy as np
 
+from .._defects.order import unmeasured_masked
 from .._frame import Frame
 from .._settings import Settings
 from .._stripes import rings
 from .._stripes.planes import SMALLEST_SIDE, first_frames, planes_of
 from .._stripes.vsnr import Removal
 from . import references
-from .artefacts import WithArtefact, without_padding
+from .artefacts import WithArtefact
 from .base import measured_field
 from .hybrid import Hybrid
 
@@ -63,7 +64,7 @@ class Rings(WithArtefact):
         planes = [plane for frame in first_frames(frames) for plane in planes_of(frame, 0)]
         planes = [p for p in planes if min(p.shape) >= SMALLEST_SIDE and p.values().size]
         step = len(planes) // _MEASURED_SLICES + 1
-        chosen = [without_padding(plane) for plane in planes[step // 2 :: step]]
+        chosen = [unmeasured_masked(plane) for plane in planes[step // 2 :: step]]
         (y, x), weight = rings.measure(chosen, (self.centre_y, self.centre_x))
         weight = weight if self.ring_weight is None else self.ring_weight
         return replace(self, centre_y=y, centre_x=x, ring_weight=weight)

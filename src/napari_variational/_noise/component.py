@@ -7,7 +7,7 @@ import numpy as np
 
 from .._frame import Frame, rms
 from .._kernels.blur import blurred
-from . import classic, rician, spectrum
+from . import classic, depth, rician, spectrum
 from .description import Noise
 from .law import Curve
 from .learned import features, variances
@@ -24,7 +24,6 @@ _FEW_CELLS = 1200  # Eight times as many are about what the largest samples have
 # By σ over the intensity, how sure the survey must be of speckle, whose filter blurs spots.
 # Dense puncta reach 0.75, and OCT is over 0.98.
 _CONTRASTS, _SPECKLE = (0.45, 0.65), (0.9, 0.77)
-_EMPTY = 0.05  # A band's energy over its noise. Noise is seldom lower, and a constant area has 0.
 _NOTHING = 30  # Times `Cells.least`. The networks come no closer than this to saying zero.
 
 
@@ -48,28 +47,6 @@ class Known(NamedTuple):
     axis: tuple[float, ...] = (1.0,)
     """The mixture of colour samples."""
     is_difference: bool = False
-
-
-def _across_planes(stacks: np.ndarray, cells: features.Cells, noise: np.ndarray) -> spectrum.Lags:
-    """The correlation of planes 1, 2, 3 apart, in the cells and bands that hold noise alone."""
-    count, depth = stacks.shape[:2]
-    planes = features.coefficients(stacks.reshape(-1, *stacks.shape[2:]))
-    planes = planes.reshape(count, depth, *planes.shape[1:])
-    noise = noise.reshape(count, depth, *cells.energy.shape[1:])
-    # Over all planes, so that the choice of a band does not depend on one pair's chance.
-    excess = cells.energy.reshape(noise.shape).sum(axis=1) / noise.sum(axis=1)
-    weights = SIZES * (SIZES > 2) / np.maximum(excess, 1) ** 8 / np.maximum(excess, _EMPTY)
-    weights *= cells.valid.reshape(noise.shape[:-1]).min(axis=1)[..., None] / noise.sum(axis=1)
-    weights *= np.minimum(noise.mean(axis=(0, 1, 2, 3)) / noise.mean() * 10, 1)
-    energy, found = cells.energy.reshape(noise.shape), []
-    for lag in range(1, min(depth, 4)):
-        shared = features.in_bands((planes[:, lag:] * planes[:, :-lag]).sum(axis=1))
-        own = (energy[:, lag:] + energy[:, :-lag]).sum(axis=1) / 2
-        value = float(np.sum(weights * shared) / (np.sum(weights * own) + 1e-30))
-        if value < spectrum.WEAKEST:
-            break
-        found.append(round(min(value, 1), 3))
-    return tuple(found)
 
 
 def _areas(cells: features.Cells) -> np.ndarray:
@@ -161,13 +138,14 @@ def estimate(frames: list[Frame], known: Known, is_first: bool = True) -> Estima
     if summary.variance < _NOTHING * cells.least:
         return nothing
     table = spectrum.table_of(summary.bands, found.uncertainty)
-    table = np.reshape([float(f"{value:.3g}") for value in table.ravel()], table.shape)
+    factor = _safety_factor(found.uncertainty, table)
     along = [spectrum.lags_of(table, axis) for axis in (0, 1)]
     if len(shape) == 3:
-        depth = depth_axis(shape, spacing)
-        along.insert(depth, _across_planes(stacks[:, 0], cells, found.variances))
-        table = np.expand_dims(table, depth)
-    factor = _safety_factor(found.uncertainty, table)
+        factors = depth.along_depth(stacks[:, 0], cells.valid, found.variances)
+        table = table[None] if factors is None else depth.in_three_dimensions(table, factors)
+        along.insert(axis := depth_axis(shape, spacing), spectrum.lags_of(table, 0))
+        table = np.moveaxis(table, 0, axis)
+    table = np.reshape([float(f"{value:.3g}") for value in table.ravel()], table.shape)
     if not (np.ptp(table) or summary.is_uneven or summary.law.gain or summary.law.points):
         factor *= _in_flat_cells(cells, summary.variance) if kind != "rician" else 1
     contrast = summary.variance**0.5 / (rms(mean + origin / unit) + 1e-30)

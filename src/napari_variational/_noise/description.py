@@ -15,6 +15,7 @@ from .law import Law
 KINDS = ("gaussian", "poisson-gaussian", "impulse", "rician", "speckle")
 UNEVEN = 0.17
 """Beyond this `Noise.unevenness`, the noise is called uneven."""
+_BY_AXIS = ("lines", "bands", "hum")  # The attributes with a number for each axis, or none.
 _SPECKLE_GAINS = (0.0, 0.3)  # Over σ. Fully developed speckle has 2, and a mean of 40 looks 0.3.
 
 
@@ -60,6 +61,8 @@ class Noise:
         The values of padding and saturation. Areas that hold one of them are left as they are.
     lines
         For each axis, the σ of the offsets that a sensor adds to the whole lines across it.
+    hum
+        For each axis, the frequency in cycles a pixel of the wave that a scanner's amplifier adds.
     void
         The σ of areas that hold far louder noise and no signal, if there are any. They are
         denoised apart from the rest.
@@ -100,6 +103,7 @@ class Noise:
     time_correlation: tuple[float, ...] = ()
     pattern: Noise | None = None
     bands: tuple[float, ...] = ()
+    hum: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         _checks.choice("kind", self.kind, KINDS)
@@ -133,6 +137,7 @@ class Noise:
             "void": _checks.number("void", self.void, 0),
             "time_correlation": _checks.numbers("time_correlation", self.time_correlation, -1, 1),
             "bands": _checks.numbers("bands", self.bands, 0),
+            "hum": _checks.numbers("hum", self.hum, -0.6, 0.6),
         }
         if not isinstance(self.pattern, Noise | None):
             raise TypeError(f"pattern must be a Noise or None, but is {self.pattern!r:.60}.")
@@ -158,6 +163,8 @@ class Noise:
             words.append(f"neighbours correlate at {nearest:.2f}")
         if any(self.lines):
             words.append("sensor lines")
+        if any(self.hum):
+            words.append("a scanner's hum")
         if self.time_correlation:
             words.append(f"frames correlate at {self.time_correlation[0]:.2f}")
         words += ["a fixed pattern"] * bool(self.pattern) + ["moving bands"] * any(self.bands)
@@ -213,7 +220,7 @@ def _checked_colours(axes: object, colours: object) -> tuple[tuple[float, ...], 
 def check_axes_of(noise: Noise, ndim: int) -> None:
     """Refuse noise that was measured on an image with another number of spatial axes."""
     counts = {"spectrum": np.ndim(noise.spectrum) * bool(noise.spectrum)}
-    counts |= {"lines": len(noise.lines), "bands": len(noise.bands)}
+    counts |= {name: len(getattr(noise, name)) for name in _BY_AXIS}
     for name, count in counts.items():
         if count not in (0, ndim):
             raise bad_argument(
@@ -243,16 +250,20 @@ def permuted(noise: Noise, order: Sequence[int | None]) -> Noise:
         dropped = [axis for axis in range(old.ndim) if axis not in kept]
         table = old.transpose([*kept, *dropped]).mean(axis=tuple(range(len(kept), old.ndim)))
         table = np.expand_dims(table, [i for i, axis in enumerate(order) if axis is None])
+    by_axis: dict[str, Any] = {
+        name: tuple(0.0 if axis is None else values[axis] for axis in order)
+        for name in _BY_AXIS
+        if (values := getattr(noise, name))
+    }
     return replace(
         noise,
         correlation=tuple(
             () if a is None or a >= len(noise.correlation) else noise.correlation[a] for a in order
         ),
         spectrum=table,
-        lines=tuple(0.0 if a is None else noise.lines[a] for a in order if noise.lines),
-        bands=tuple(0.0 if a is None else noise.bands[a] for a in order if noise.bands),
         pattern=noise.pattern and permuted(noise.pattern, order),
         colours=tuple(permuted(colour, order) for colour in noise.colours),
+        **by_axis,
     )
 
 

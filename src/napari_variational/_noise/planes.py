@@ -18,10 +18,11 @@ def as_planes(array: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
 def plane_axes(
     shape: tuple[int, ...], spacing: tuple[float, ...], table: tuple[int, ...] = ()
 ) -> list[int]:
-    """The axes within the planes. The shape of a `Noise.spectrum`, ``table``, is 1 across them."""
+    """The axes within the planes. A `Noise.spectrum` of shape ``table`` is shortest across them."""
     if len(shape) < 3:
         return list(range(len(shape)))
-    depth = table.index(1) if table.count(1) == 1 else depth_axis(shape, spacing)
+    is_told = bool(table) and table.count(min(table)) == 1
+    depth = table.index(min(table)) if is_told else depth_axis(shape, spacing)
     return [axis for axis in range(3) if axis != depth]
 
 

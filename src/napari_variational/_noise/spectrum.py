@@ -33,6 +33,11 @@ def in_bands(table: np.ndarray) -> np.ndarray:
     return np.asarray(ALONG.T @ table @ ALONG).ravel()
 
 
+def from_bands(bands: np.ndarray) -> np.ndarray:
+    """Interpolates linearly from (..., 7, 7) bands to a cell's coefficients, (..., 16, 16)."""
+    return np.asarray(_FROM_BANDS @ bands @ _FROM_BANDS.T)
+
+
 def table_of(bands: np.ndarray, uncertainty: float = 0.0) -> np.ndarray:
     """Interpolates (49,) relative band variances to (16, 16) coefficients with a mean of 1.
 
@@ -46,24 +51,26 @@ def table_of(bands: np.ndarray, uncertainty: float = 0.0) -> np.ndarray:
         (0, 1),
     )
     for _ in range(3):  # Smooth, and yet with the right mean in each band.
-        table = _FROM_BANDS @ logarithms.reshape(SIDE, SIDE) @ _FROM_BANDS.T
+        table = from_bands(logarithms.reshape(SIDE, SIDE))
         logarithms = logarithms + wanted - np.log(in_bands(np.exp(table)))
     table = np.exp(strength * table)
     return np.asarray(np.maximum(table / table.mean(), FAINTEST))
 
 
 @cache
-def _lag_responses() -> np.ndarray:
-    """(16, 12): what a unit correlation at each lag adds to each coefficient's variance."""
-    units = np.eye(WINDOW * 3 // 4).tolist()
-    return np.stack([cosine_variances(WINDOW, unit) - 1 for unit in units], axis=1)
+def _lag_responses(size: int) -> np.ndarray:
+    """(size, ¾ size): what a unit correlation at each lag adds to each coefficient's variance."""
+    units = np.eye(size * 3 // 4).tolist()
+    return np.stack([cosine_variances(size, unit) - 1 for unit in units], axis=1)
 
 
 def lags_of(table: np.ndarray, axis: int) -> Lags:
-    """Correlations at lags 1 to 12 along an axis of (16, 16), by ridge regression; () if weak."""
-    variances = table.mean(axis=1 - axis)
+    """Correlations at lags 1, 2, … along an axis of a spectrum, by ridge regression; () if weak."""
+    if table.shape[axis] == 1:
+        return ()
+    variances = np.moveaxis(table, axis, 0).reshape(table.shape[axis], -1).mean(axis=1)
     weights = 1 / np.sqrt(variances + 0.02)
-    responses = _lag_responses() * weights[:, None]
+    responses = _lag_responses(len(variances)) * weights[:, None]
     normal = responses.T @ responses + np.diag(5e-5 * np.arange(responses.shape[1]) ** 2)
     found = np.linalg.solve(normal, responses.T @ ((variances - 1) * weights))
     return tuple(np.clip(found, -1, 1).round(3).tolist()) if abs(found[0]) > WEAKEST else ()

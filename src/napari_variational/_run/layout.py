@@ -227,12 +227,12 @@ class Source:
                 warn(doubt)
         if noise_map is not None:
             sigmas = as_array(noise_map, "noise_map")
-            source = replace(source, noise_map=_spread(sigmas, layout, "noise_map"))
+            source = replace(source, noise_map=spread_over(sigmas, layout, "noise_map"))
             _largest(sigmas, "noise_map", "σ", "values")
         if weight_map is None:
             return source
         factors = as_array(weight_map, "weight_map")
-        spread = _spread(factors, layout, "weight_map")
+        spread = spread_over(factors, layout, "weight_map")
         return replace(source, weight_map=spread, largest_weight=_largest(factors, "weight_map"))
 
     def with_arrays(self, change: Callable[[Array], Array]) -> Source:
@@ -283,10 +283,10 @@ def _checked_mask(mask: object, layout: Layout) -> Array:
         raise bad_argument(
             "mask", f"has type {valid.dtype}.", "Give booleans, such as mask > 0.", error=TypeError
         )
-    return _spread(valid, layout, "mask")
+    return spread_over(valid, layout, "mask")
 
 
-def _sliceable(array: Array) -> Array:
+def sliceable(array: Array) -> Array:
     """A numpy or dask array. A zarr array can neither gain axes nor be reduced."""
     if isinstance(array, np.ndarray) or hasattr(array, "dask"):
         return array
@@ -297,7 +297,7 @@ def _sliceable(array: Array) -> Array:
 
 def _largest(values: Array, name: str, one: str = "factor", many: str = "factors") -> float:
     """The largest value of a map, all of whose values must be finite and 0 or more."""
-    factors = _sliceable(values)
+    factors = sliceable(values)
     ends = np.asarray(np.stack([factors.min(), factors.max()]), float)  # One pass, if it is lazy.
     if not np.isfinite(ends).all():
         raise bad_argument(
@@ -310,7 +310,7 @@ def _largest(values: Array, name: str, one: str = "factor", many: str = "factors
     return float(ends[1])
 
 
-def _spread(values: Array, layout: Layout, name: str) -> Array:
+def spread_over(values: Array, layout: Layout, name: str) -> Array:
     """A mask or a map in the image's shape, without a copy."""
     if values.shape == layout.shape:
         return values
@@ -328,7 +328,7 @@ def _spread(values: Array, layout: Layout, name: str) -> Array:
             spread = tuple(
                 slice(None) if axis in kept else None for axis in range(len(layout.shape))
             )
-            return np.broadcast_to(_sliceable(values)[spread], layout.shape)
+            return np.broadcast_to(sliceable(values)[spread], layout.shape)
     raise bad_argument(
         name,
         f"has shape {values.shape}, which does not fit the image's {layout.shape}.",

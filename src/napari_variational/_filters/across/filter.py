@@ -9,7 +9,6 @@ The two rounds follow V-BM4D (Maggioni et al. 2012), and the components MP-PCA (
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,26 +17,28 @@ import numpy as np
 from ..._kernels.blur import blurred
 from ..._kernels.threads import parallel_map
 from ..._settings import Settings
+from ..residual.blobs import Blob, Null, put_back, refit
 from .aggregation import Scale, Sweep, WeightedMean
 from .block_matching import guide_from
+from .flicker import flicker
 from .frame_correlation import unrelatedness
 from .jitter import FEWEST_FRAMES, jitter
 from .local_pca import LocalPCA
 from .noise_level import level
 from .stack import Stack
-from .transients import (
-    Bodies,
-    flicker,
-    lost_amplitude,
-    lost_height,
-    lost_spikes,
-    lost_spots,
-    spike_scores,
-    standing_out,
-)
 
+_JITTER_REACH = 2.0  # Pixels.
 _FAINT_WEIGHT = np.float32(0.01)  # A scale counts half at this summed weight. A block's is about 1.
-_REFIT_REACH = 2.0  # Pixels. About the neighbourhood that a refit draws on.
+# Wide windows hold little noise, so weak evidence will do. The thresholds are from a search for the
+# least added noise at which random regions and time courses keep a median of 0.8 of their signal.
+_CHANGES = Blob(3.6, 2.3, threshold=0.7)
+_EVENTS = (
+    Blob(1.4, 0, threshold=4.2),
+    Blob(6, 3, threshold=1.4, pooling=1.8),
+    Blob(3, 3, threshold=2.0, pooling=1.8, outline=0.4),
+    Blob(6, 0, threshold=2.0, pooling=1.8),
+    Blob(3, 0, threshold=2.3, pooling=1.8, outline=0.4),
+)
 
 
 class Scales(NamedTuple):
@@ -90,19 +91,19 @@ def alignment(ndim: int) -> int:
     return max(scales[ndim].final[0].side for scales in (_SCALES, _CHANNEL_SCALES)) // 2
 
 
-def remeasure(stack: Stack, settings: Settings) -> np.ndarray:
+def remeasure(stack: Stack, settings: Settings) -> np.ndarray | float:
     """Multiply ``stack.variance`` in place by the `level` and the `jitter` that its frames show.
 
-    Returns the jitter's factor, (channels, 1, *shape).
+    Returns the jitter's factor, (channels, 1, *shape), blurred over the reach of a small window.
     """
     scales, variance = _SCALES[stack.ndim], stack.variance
     guide = guide_from(stack, stack.data, scales.blur)
     variance *= level(Sweep(stack, scales.level, guide), settings)
     if stack.data.shape[1] < FEWEST_FRAMES:
-        return np.ones_like(variance[:, :1])
+        return 1.0
     factor = jitter(Sweep(stack, scales.final[0], guide), settings)
     variance *= factor
-    return factor
+    return blurred(factor, [0, 0, *stack.widths(_JITTER_REACH)])
 
 
 class Denoised(NamedTuple):
@@ -111,41 +112,38 @@ class Denoised(NamedTuple):
     """From 0 to 1 at each pixel, the weight to give the single-frame filter's result instead."""
 
 
-def denoise(stack: Stack, settings: Settings, jitters: np.ndarray | None = None) -> Denoised:
+def denoise(stack: Stack, doubts: np.ndarray, settings: Settings) -> Denoised:
     """Make a pilot, Wiener-filter with it, and refit the brief events that shrinkage has dimmed.
 
-    ``jitters`` comes from `remeasure`. Both results are in the shape of ``stack.data``.
+    ``doubts`` is `Null.strength` for each channel, (channels, 1, *shape). Both results are in
+    the shape of ``stack.data``.
     """
     scales = (_SCALES if stack.data.shape[1] > 1 else _CHANNEL_SCALES)[stack.ndim]
     pilot = _pilot(stack, scales, settings.part(0, 0.33))
     pilot -= _each_frame(flicker, stack, pilot, settings.part(0.33, 0.35))
-    # Spots that the pilot lost bypass the second filter, which would spread them in time.
-    spots = _each_frame(lost_spots, stack, pilot, settings.part(0.35, 0.4))
-    pilot += spots
-    rest = replace(stack, data=np.subtract(stack.data, spots, out=spots))
     guide, average = guide_from(stack, pilot, 0), WeightedMean.like(pilot)
     for i, scale in enumerate(scales.final):
         part = settings.part(0.4, 0.9).part(i / len(scales.final), (i + 1) / len(scales.final))
-        sweep = Sweep(rest, scale, guide)
+        sweep = Sweep(stack, scale, guide)
         sweep.add(LocalPCA(sweep, pilot).noise_in, average, part)
     image = np.subtract(stack.data, average.mean(), out=average.sums)
-    del spots, rest, sweep, average
-    # Where every frame departs from its neighbours, a departure is no event to be refitted.
-    steadiness = (
-        1.0 if jitters is None else blurred(jitters, [0, 0, *stack.widths(_REFIT_REACH)]) ** -2
-    )
-    image += steadiness * _each_frame(lost_amplitude, stack, image, settings.part(0.9, 0.92))
-    if image.shape[1] > 2:
-        median = np.median(image, axis=1)
-        heights = partial(lost_height, rest=median)
-        image += steadiness * _each_frame(heights, stack, image, settings.part(0.92, 0.935))
-        bodies, part = Bodies.of(stack, image, median), settings.part(0.935, 0.95)
-        scores = _each_frame(partial(spike_scores, bodies=bodies), stack, image, part.part(0, 0.5))
-        spikes = partial(lost_spikes, bodies=bodies, scores=standing_out(scores))
-        image += _each_frame(spikes, stack, image, part.part(0.5, 1))
-        del scores, spikes
+    del sweep, average
+    _restore(stack, image, doubts, settings.part(0.9, 0.95))
     largest = Sweep(stack, scales.final[0], guide)
     return Denoised(image, unrelatedness(largest, pilot, settings.part(0.95, 1)))
+
+
+def _restore(stack: Stack, image: np.ndarray, doubts: np.ndarray, settings: Settings) -> None:
+    """Add to ``image`` in place the events that the test of the residual finds."""
+    times = stack.data.shape[1]
+    bank = [blob for blob in _EVENTS if blob.duration < times]
+    usual = np.median(image, axis=1 if times > 1 else 0, keepdims=True)
+    changes = image - usual
+    for c, data in enumerate(stack.data):
+        settings.progress(c / len(image))
+        null = Null(stack.spacing, partial(stack.spectrum, c), doubts[c])
+        refit(data, image[c], changes[c], null, _CHANGES, settings.workers)
+        put_back(data, image[c], null, bank, settings.workers)
 
 
 def _pilot(stack: Stack, scales: Scales, settings: Settings) -> np.ndarray:

@@ -3,17 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from math import ceil
 
 import numpy as np
 
 from ..._frame import dimensions
-from ..._kernels.blur import blurred
 
 Spectrum = Callable[[int, tuple[int, ...]], np.ndarray]
 """For a channel and a block's shape, the variance of each cosine coefficient of unit noise."""
-
-_MARGIN = 1.25  # Standard deviations of zeros. Mirrored, they fill all that the kernel reaches.
 
 
 @dataclass(frozen=True)
@@ -45,15 +41,8 @@ class Stack:
         axes = zip(self.shape, self.spacing, strict=True)
         return [pixels / step if n > 1 else 0.0 for n, step in axes]
 
-    def blurred(self, frame: np.ndarray, width: float) -> np.ndarray:
-        """A Gaussian blur of σ ``width`` pixels, zero-padded: a mirror would count noise twice."""
-        widths = self.widths(width)
-        margins = [ceil(_MARGIN * sigma) for sigma in widths]
-        wide = blurred(np.pad(frame, [(margin, margin) for margin in margins]), widths)
-        return wide[tuple(slice(at, at + n) for at, n in zip(margins, frame.shape, strict=True))]
-
     def noise_left(self, channel: int, width: float, white: bool = False) -> float:
-        """The share of the noise's variance that `blurred` leaves: ``mean(|H|² × spectrum)``."""
+        """The share of the variance that a Gaussian blur leaves: ``mean(|H|² × spectrum)``."""
         size = tuple(min(n, 32) for n in self.shape)
         # Midway between the cosines' frequencies, so that a sum over them is a fair integral.
         responses = (

@@ -95,17 +95,17 @@ class Window:
             return
         distinct = (channels[c]._replace(frames=[frames[c][t] for t in times]) for c in rows)
         parts = [self._scaled(series, settings.part(0, 0)) for series in distinct]
-        data, variance, jitters = map(np.concatenate, zip(*parts, strict=True))
+        data, variance, doubts = map(np.concatenate, zip(*parts, strict=True))
         spacing = next(frame for row in frames for frame in row if frame).spacing
         del parts
         noises = [noise for channel in self._channels for noise in channel.noises]
         self._stack = _stack(data, variance, spacing, noises)
-        self._denoised = denoise(self._stack, settings, jitters)
+        self._denoised = denoise(self._stack, doubts, settings)
 
     def _scaled(
         self, series: Series, settings: Settings
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """One channel's data, variance to remove, and jitter factor. Appends its `_Channel`.
+        """One channel's data, variance to remove, and `Null.strength`. Appends its `_Channel`.
 
         The first two are (colour components, times, *shape), in units of its noise.
         """
@@ -130,7 +130,7 @@ class Window:
         # Resampling damps the fine noise by different amounts in each frame, and a spectrum that
         # fitted them on average would let some through. So all bands get the coarse ones' level.
         noises = [_WHITE if part.factors else part.noise for part in first.components]
-        jitter = np.ones_like(variance[:, :1])
+        jitter: np.ndarray | float = 1.0
         if len(frames) > 1 and any(part.unevenness for part in noises):
             jitter = remeasure(_stack(data, variance, first.spacing, noises), settings)
         strength = level / noise.sigma
@@ -144,7 +144,8 @@ class Window:
         start = self._channels[-1].rows.stop if self._channels else 0
         rows = slice(start, start + len(noises))
         self._channels.append(_Channel(rows, first.axes, first.unit, noises))
-        return data, variance, jitter
+        # Jitter recurs in every frame, so where there is some, a departure is no event.
+        return data, variance, np.full_like(variance[:, :1], strength * jitter)
 
     def amender(self, c: int, t: int) -> Amend | None:
         """The blend for channel ``c`` at time ``t``, or None if that frame was not filtered."""

@@ -20,15 +20,16 @@ from ..._noise.description import Noise
 from ..._noise.field import Field
 from ..._noise.spectrum import block_spectrum, coarse_share
 from ..._settings import Settings
+from ..residual import blobs
+from ..residual.waves import return_waves
 from . import tuning
 from .conservation import conserve
 from .non_local_means import non_local_means
-from .peaks import refit_peaks
 from .sliding_dct import WienerArrays, add_wiener, boxes_for
 from .speckle import smooth_speckle
-from .waves import return_waves
 
 _LEAST_FACTOR = np.float32(1e-4)  # On σ. It stands for a weight of zero, which would divide by it.
+_SPOTS = (blobs.Blob(1.4, 0, threshold=5.0, leniency=2.5, outline=0.9),)
 
 
 class HybridFilter:
@@ -172,9 +173,9 @@ class HybridFilter:
         for c, component in enumerate(self._components):
             spectrum = partial(block_spectrum, component.noise)
             return_waves(self._noisy[c], result[c], variances[c], spectrum, frame.spacing, workers)
-            if component.noise.kind != "speckle":  # Speckle is all peaks.
-                scale = component.coarse_share()
-                refit_peaks(self._noisy[c], result[c], variances[c], scale, frame.spacing, workers)
+            null = blobs.Null(frame.spacing, spectrum, float(self._strength))
+            data, image = self._noisy[c : c + 1], result[c : c + 1]
+            blobs.put_back(data, image, null, _SPOTS, workers)
             smooth_speckle(
                 self._noisy[c], result[c], variances[c], field.zero, component.noise, frame.spacing
             )

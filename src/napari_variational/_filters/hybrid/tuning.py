@@ -113,7 +113,7 @@ _SIDES = {  # By the number of axes, for each pass.
             _Side(64, coarse=0, calibrate=True),
         ],
     ),
-    3: ([_Side(8)], [_Side(4, coarse=0), _Side(8), _Side(16, fine=0)]),
+    3: ([_Side(8)], [_Side(4, coarse=0), _Side(8, fine=0), _Side(16)]),
 }
 
 

@@ -6,7 +6,7 @@ The sums along all slopes are a fast discrete Radon transform (Brady 1998).
 import numpy as np
 from scipy import ndimage
 
-from .._kernels.blur import blurred
+from ..._kernels.blur import blurred
 
 _LENGTH = 64
 _BESIDE = 3.0  # Pixels. The σ of the background that a line stands on.

@@ -1,0 +1,40 @@
+"""A volume's spectrum is measured in three dimensions."""
+
+import numpy as np
+import pytest
+from scenes import rms
+from scipy import fft
+
+import napari_variational as nv
+from simulations.acquisitions import solid_gains
+from simulations.specimens import cells
+
+SHAPE = (24, 64, 64)
+
+
+def true_spectrum(noise):
+    blocks = noise.reshape(2, 12, 4, 16, 4, 16)
+    power = np.square(fft.dctn(blocks, axes=(1, 3, 5), norm="ortho")).mean(axis=(0, 2, 4))
+    return power / power.mean()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_wedges_cones_and_diagonals_are_described(seed):
+    rng = np.random.default_rng(seed)
+    gains = solid_gains(rng, SHAPE)
+    noise, specimen, again = (
+        fft.ifftn(fft.fftn(values, SHAPE) * gains, SHAPE).real
+        for values in (rng.normal(size=SHAPE), 3 * cells(rng, SHAPE), rng.normal(size=(16, *SHAPE)))
+    )
+    truth = np.mean([true_spectrum(each) for each in again], axis=0)
+    found = np.array(nv.estimate_noise(specimen + noise).spectrum)
+    separable = truth.mean(axis=0) * truth.mean(axis=(1, 2), keepdims=True)
+    assert found.shape == truth.shape
+    assert rms(found - truth) < max(0.7 * rms(separable - truth), 0.25 * truth.std())
+
+
+@pytest.mark.parametrize("depth", [2, 5, 24])
+def test_white_noise_on_a_specimen_that_never_changes_with_depth_stays_white(depth):
+    rng = np.random.default_rng(depth)
+    volume = 8 * cells(rng, SHAPE[1:]) + rng.normal(size=(depth, *SHAPE[1:]))
+    assert not nv.estimate_noise(volume, axes="ZYX").correlation
