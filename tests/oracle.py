@@ -5,7 +5,7 @@ from itertools import product
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 import napari_variational as nv
 
@@ -128,6 +128,25 @@ def _problem(model, image, spacing, mask, rgb, weight_map):
 def minimiser(model, image, spacing=None, mask=None, rgb=False, weight_map=None):
     u, problem = _problem(model, image, spacing, mask, rgb, weight_map)
     problem.solve(cp.CLARABEL)
+    return u.value.reshape(image.shape)
+
+
+def blur_matrix(psf, shape, mode):
+    """SciPy's convolution, column by column."""
+    points = np.eye(np.prod(shape)).reshape(-1, *shape)
+    return np.array(
+        [ndimage.convolve(point, psf / psf.sum(), mode=mode).ravel() for point in points]
+    ).T
+
+
+def deblurred(model, image, psf, spacing=None, mask=None):
+    """The minimiser with a blur in the data term, of which alone the mask takes pixels out."""
+    periodic = getattr(model, "boundary", "") == "periodic"
+    blur = sparse.csr_array(blur_matrix(psf, image.shape, "wrap" if periodic else "reflect"))
+    u, rows = cp.Variable((image.size, 1)), slice(None) if mask is None else mask.ravel()
+    data = cp.sum_squares(blur[rows] @ u - image.reshape(-1, 1)[rows]) / 2
+    norms = penalty(model, Operators(image.shape, spacing, periodic), u, np.ones(image.size))
+    cp.Problem(cp.Minimize(data + norms)).solve(cp.CLARABEL)
     return u.value.reshape(image.shape)
 
 

@@ -7,6 +7,7 @@ from . import metrics, wavelets
 from ._api import choose_recipe, denoise, denoise_lazy, estimate_noise, weight_curve
 from ._assess.assessment import assess
 from ._batch.account import Outcome
+from ._deconvolve import deconvolve
 from ._models.base import Model
 from ._models.bregman import BregmanTV
 from ._models.curvature import TotalCurvature
@@ -19,6 +20,9 @@ from ._models.tv_packets import TVPackets
 from ._models.two_part import CEP2, TGV, InfConv
 from ._noise.description import Noise
 from ._noise_map import noise_map
+from ._optics.beads import bead_psf
+from ._optics.diffraction import optical_psf
+from ._run.blur import Blur
 from ._run.input_warnings import InputWarning
 from ._run.recipe import Recipe
 from ._run.result import ConvergenceWarning, Result
@@ -35,6 +39,7 @@ __all__ = [
     "L1TV",
     "TGV",
     "TV",
+    "Blur",
     "BoundedHessian",
     "BregmanTV",
     "ConvergenceWarning",
@@ -58,13 +63,16 @@ __all__ = [
     "WeightCurve",
     "add_denoised",
     "assess",
+    "bead_psf",
     "choose_recipe",
+    "deconvolve",
     "denoise",
     "denoise_files",
     "denoise_lazy",
     "estimate_noise",
     "metrics",
     "noise_map",
+    "optical_psf",
     "share_kept",
     "wavelets",
     "weight_curve",

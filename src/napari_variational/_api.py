@@ -137,13 +137,19 @@ def denoise(
     request = Request(model, noise, select, strength, solver, tol, max_iter, dtype, across)
     settings = settings_for(workers, progress)
     source = open_source(image, model, axes, spacing, mask, weight_map, noise_map)
+    return run_now(source, request, settings, memory)
+
+
+def run_now(
+    source: Source, request: Request, settings: Settings, memory: int | str | None
+) -> Result:
+    """Find the recipe, and follow it on the whole image."""
     share = request.share_of_time(source)
     recipe = request.recipe(source, settings.part(0, share))
     collector = Collector(source, recipe)
     eager.run(collector, eager.working_budget(source, recipe, memory), settings.part(share, 1))
-    result = collector.result(
-        request.departures(mask=mask, weight_map=weight_map, noise_map=noise_map)
-    )
+    maps = {name: getattr(source, name) for name in ("mask", "weight_map", "noise_map")}
+    result = collector.result(request.departures(**maps))
     settings.progress(1.0)
     return result
 

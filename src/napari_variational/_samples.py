@@ -6,7 +6,12 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
+from ._optics.diffraction import optical_psf
+from ._solvers.convolution import convolved
+
 STACK_SPACING = (0.5, 0.25, 0.25)
+BLURRED_SPACING = (0.25, 0.065, 0.065)
+BLURRED_OPTICS: dict[str, Any] = {"na": 1.3, "wavelength": 0.52, "index": 1.515}
 
 Pair = tuple[np.ndarray, np.ndarray]
 LayerData = list[tuple[np.ndarray, dict[str, Any], str]]
@@ -62,6 +67,14 @@ def cells() -> Pair:
 def stack() -> Pair:
     """The same as a z-stack, whose planes are twice as far apart as its pixels."""
     return _through_camera(_specimen((32, 192, 192), STACK_SPACING, 4, seed=5), seed=2)
+
+
+def blurred_stack() -> Pair:
+    """A thin z-stack through a widefield microscope with `BLURRED_OPTICS`."""
+    sharp = 12 * _specimen((24, 192, 192), BLURRED_SPACING, 4, seed=11)
+    sharp *= np.exp(-(np.linspace(-1.7, 1.7, len(sharp)) ** 4))[:, None, None]
+    psf = optical_psf("widefield", **BLURRED_OPTICS, spacing=BLURRED_SPACING)
+    return 100 + 4 * sharp, _through_camera(convolved(sharp[None], psf)[0].clip(0), seed=4)[1]
 
 
 def time_lapse() -> Pair:

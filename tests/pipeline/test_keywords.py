@@ -37,7 +37,7 @@ def by_files(image, model, **keywords):
     "run", [nv.denoise, nv.choose_recipe, nv.denoise_lazy, by_files, by_command]
 )
 def test_each_choice_arrives(run, tmp_path, monkeypatch):
-    assert {"model", *CHOICES} == {item.name for item in fields(Request)}
+    assert {"model", "psf", *CHOICES} == {item.name for item in fields(Request)}
     monkeypatch.chdir(tmp_path)
     tifffile.imwrite("in.tif", IMAGE)
     with mock.patch.object(Request, "recipe", autospec=True, side_effect=Request.recipe) as spy:

@@ -1,4 +1,6 @@
+import base64
 import json
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -38,17 +40,21 @@ def test_format_version_1_opens_whole():
     path = Path(__file__).with_name("recipe_version_1.json")
     stored, read = json.loads(path.read_text()), json.loads(nv.Recipe.load(path).to_json())
     assert {channel["model"]["name"] for channel in stored["channels"]} <= set(NAMES)
-    assert (read.pop("version"), read.pop("package_version")) == (3, "0.1.0")
+    assert (read.pop("version"), read.pop("package_version")) == (4, "0.1.0")
     assert holds(read, {key: value for key, value in stored.items() if key != "version"})
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_later_format_versions_open_whole(version):
     """Each file has all that its version added. It must never be edited or regenerated."""
     path = Path(__file__).with_name(f"recipe_version_{version}.json")
     stored = json.loads(path.read_text())
     assert stored.pop("version") == version
-    assert holds(json.loads(nv.Recipe.load(path).to_json()), stored)
+    read = json.loads(nv.Recipe.load(path).to_json())
+    for channel in (*stored["channels"], *read["channels"]):
+        if blur := channel.get("blur"):  # Another zlib may deflate them in another way.
+            blur["values"] = zlib.decompress(base64.b64decode(blur["values"]))
+    assert holds(read, stored)
 
 
 @pytest.mark.parametrize("seed", range(30))

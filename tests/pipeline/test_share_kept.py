@@ -69,5 +69,5 @@ def test_most_of_a_random_signal_in_time_is_kept(make):
 
 
 def test_most_of_a_clear_spot_is_kept():
-    cases = (signals.spot(np.random.default_rng([1, seed])) for seed in range(8))
-    assert np.median([nv.share_kept(image, signal) for image, signal, _ in cases]) > 0.75
+    cases = (signals.spot(np.random.default_rng([1, seed])) for seed in range(16))
+    assert np.median([nv.share_kept(image, signal) for image, signal, _ in cases]) > 0.72

@@ -21,14 +21,14 @@ from .._noise.component import Estimate
 from .._noise.description import UNEVEN, Noise
 from .._noise.field import Field
 from .._noise.planes import as_planes
-from .._noise.spectrum import band_variances
+from .._noise.spectrum import passed_by_blur
 from .._run import sampling
 from .._run.layout import Index, Layout
-from .._run.recipe import Recipe, channel_of
+from .._run.recipe import Recipe, blur_of, channel_of
 from .._run.result import Result
 from .._stripes import rings
 from .._stripes.planes import sample_planes
-from . import findings
+from . import findings, misfit
 from .findings import Finding
 from .pieces import Piece, judged_boxes, piece_of
 
@@ -59,15 +59,6 @@ class _Findings(NamedTuple):
     """The middles of the cells that hold little but noise, and still hold most of it."""
 
 
-def _passed(noise: Noise, frame: Frame) -> float:
-    """The share of the noise's variance that the blur lets through."""
-    sizes = [min(size, 16) for size in frame.shape]
-    squares = sum(np.ix_(*(np.square(np.pi * np.arange(n) / n * _BLUR) for n in sizes)))
-    weights = np.exp(-squares)
-    share = np.average(band_variances(noise, sizes), weights=weights)
-    return float(share * prod(1 / (2 * np.pi**0.5 * _BLUR) for size in sizes if size > 1))
-
-
 def _examined(piece: Piece, noise: Noise) -> _Findings:
     frame = defects.repaired(piece.noisy, noise)
     field = Field(frame, noise) if frame.values().size else None
@@ -82,7 +73,7 @@ def _examined(piece: Piece, noise: Noise) -> _Findings:
     residual = field.in_components((frame.data - piece.image) / noise.sigma)[0] / sigma * valid
     widths = [_BLUR] * len(frame.shape)
     coarse = blurred(residual, widths) / np.sqrt(
-        _passed(first.noise, frame) * first.coarse_factor()
+        passed_by_blur(first.noise, frame.shape, _BLUR) * first.coarse_factor()
     )
     detail = (field.values[0] - blurred(field.values[0], widths)) / sigma
     side = _CELL[len(frame.shape)]
@@ -173,12 +164,13 @@ def assess(result: Result) -> list[str]:
     of the image, structure or thin lines in the residual, a grain that all frames share, stripes,
     rings, and the floor of a magnitude image. It also says if the image had little or no noise,
     and if pixels were filled or a hum was subtracted. The list is empty if there is nothing to
-    say. A large image is judged on samples.
+    say. Of a deconvolution, it says if the residual shows that the PSF does not fit. A large
+    image is judged on samples.
 
     Parameters
     ----------
     result
-        What `denoise` returned.
+        What `denoise` or `deconvolve` returned.
 
     Returns
     -------
@@ -210,9 +202,9 @@ def verdict(layout: Layout, recipe: Recipe, read: Callable[[Index], list[np.ndar
     sentences: list[str] = []
     for channel, boxes in judged_boxes(layout).items():
         label = f"Channel {channel}: " if layout.size("C") > 1 else ""
-        noise = channel_of(recipe, channel)[1]
-        pieces = [p for index, at in boxes if (p := piece_of(layout, read(index), at, noise))]
-        found = _of_channel(pieces, layout, recipe, channel)
+        noise, blur = channel_of(recipe, channel)[1], blur_of(recipe, channel)
+        pieces = [p for index, at in boxes if (p := piece_of(layout, read(index), at, noise, blur))]
+        found = misfit.findings_of(pieces) if blur else _of_channel(pieces, layout, recipe, channel)
         sentences += [each.in_channel(channel, label) for each in found]
     return sentences
 

@@ -105,6 +105,16 @@ LINES_LOST = Finding(
     kind="structure lost",
     factor=WEAKER,
 )
+PSF_DOES_NOT_FIT = Finding(
+    "The residual holds structure that no specimen would give under this PSF: it is probably too "
+    "wide, or lopsided in the wrong way.",
+    (
+        "Check the pixel size, the NA and the wavelength of ",
+        Option("psf", "the PSF"),
+        ", or measure it on beads.",
+    ),
+    kind="misfit",
+)
 RAYLEIGH_FLOOR = Finding(
     "The background is Rayleigh noise, as in an MR magnitude image, so dark parts read too bright.",
     (Setting("noise", "rician", 'set the noise to "rician"'), " to remove that bias."),

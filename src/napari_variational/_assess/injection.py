@@ -14,6 +14,8 @@ from .._settings import Settings
 from .._tiling import tiles
 from .._tiling.window import denoise_window
 
+_FURTHER = 40  # Pixels. A tile's overlap suits the noise, and a signal may be far fainter.
+
 
 def checked_signal(signal: object, source: Source) -> Array:
     """The signal as floats in the image's shape, without a copy along the axes that it lacks."""
@@ -37,13 +39,14 @@ def surviving_share(
 ) -> float:
     """``⟨D(f + s) − D(f), s⟩ / ⟨s, s⟩`` over the valid pixels, for the recipe's filter D.
 
-    Only the signal's bounding box is solved, with the overlap that a tile would have.
+    Only the signal's bounding box is solved, with an overlap around it.
     """
     layout, recipe = source.layout, replace(recipe, dtype=None)  # Rounding would add noise.
     pairs = zip(layout.axes, _bounding_box(signal), layout.shape, strict=True)
     window = tuple(slice(0, size) if letter == "S" else part for letter, part, size in pairs)
     sigmas = tiles.noise_levels(source, recipe, settings.part(0, 0))
-    overlap = tiles.reach(layout, recipe, sigmas, source.largest_weight)
+    reach = tiles.reach(layout, recipe, sigmas, source.largest_weight)
+    overlap = [pixels + _FURTHER for pixels in reach]
     array = sliceable(source.array)
     without, with_it = (
         denoise_window(replace(source, array=values), recipe, window, overlap, part).image

@@ -9,7 +9,9 @@ from .._defects.order import defects_in
 from .._frame import Frame
 from .._noise.description import Noise
 from .._run import sampling
+from .._run.blur import Blur
 from .._run.layout import Index, Layout
+from .._solvers.convolution import convolved
 
 _MOST_CHANNELS = 16
 _UNCHANGED = 5  # Pixels. In a box of this side, noise does not leave the residual at zero.
@@ -35,12 +37,17 @@ def judged_boxes(layout: Layout) -> dict[int, list[tuple[Index, tuple[int, ...]]
 
 
 def piece_of(
-    layout: Layout, arrays: list[np.ndarray], corner: tuple[int, ...], used: Noise | None
+    layout: Layout,
+    arrays: list[np.ndarray],
+    corner: tuple[int, ...],
+    used: Noise | None,
+    blur: Blur | None,
 ) -> Piece | None:
     """From one box of the result, its residual and any artefact. None if nothing in it changed.
 
     What lies in the residual by right is taken off the noisy frame: the model's artefact, and
-    those defects of the ``used`` noise that one frame cannot show.
+    those defects of the ``used`` noise that one frame cannot show. Of a deconvolution, the
+    piece has the blurred result.
     """
     image, residual, *artefacts = (layout.samples_first(array) for array in arrays)
     # What was masked, padded or given no weight has a residual of exactly zero.
@@ -48,6 +55,9 @@ def piece_of(
     valid &= np.isfinite(residual).all(axis=0)
     if not valid.any():
         return None
+    if blur:
+        filled = Frame(image, layout.spacing, None if valid.all() else valid).filled().data
+        image = convolved(filled, blur.psf)
     image, residual = (np.where(valid, a, 0).astype(residual.dtype) for a in (image, residual))
     noisy = image + residual - sum(valid * artefact for artefact in artefacts)
     frame = Frame(noisy, layout.spacing, None if valid.all() else valid)

@@ -4,6 +4,7 @@ A refusal carries a `Message`. Any other error is put down to the file only if i
 `reading`.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
@@ -12,11 +13,14 @@ from typing import Any
 import numpy as np
 
 from .._files.dataset import Dataset, NotAnImage
-from .._messages import Message, bad_file, names_its_cause, text_of
+from .._files.handles import close_all
+from .._files.opening import open_path
+from .._messages import Message, bad_file, names_its_cause, prefixed, text_of
+from .._run.microscope import OPTIONS
 from .._run.request import Request
 
 _ARGUMENTS = {item.name for item in fields(Request)}
-_ARGUMENTS |= {"axes", "spacing", "noise_map", "memory", "image", "kind", "method"}
+_ARGUMENTS |= {"axes", "spacing", "noise_map", "memory", "image", "kind", "method", *OPTIONS}
 """Those that can be refused once a file is open."""
 
 
@@ -87,3 +91,18 @@ def explain(error: Exception, path: object = None) -> Message:
         kind="bug",
         place=path,
     )
+
+
+def read_one(path: str | os.PathLike[str], label: str) -> Dataset:
+    """The one image of a file that serves a whole batch, in memory. Errors start with ``label``."""
+    try:
+        with reading():
+            first, *others = open_path(path)
+            array = np.array(first.loaded().array[(slice(None),) * len(first.shape)])
+    except Exception as error:
+        raise ValueError(prefixed(label, explain(error, path))) from None
+    finally:
+        close_all()
+    if others:
+        raise bad_file(f"{label}it holds {len(others) + 1} images.", "Give one.")
+    return replace(first, array=array)

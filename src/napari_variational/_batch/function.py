@@ -15,6 +15,7 @@ from .._run.request import ModelLike, NoiseLike, Request
 from .account import Outcome
 from .inputs import Input
 from .noise_maps import NoiseMap
+from .psfs import psf_source
 from .run import Batch, Cancelled
 
 PathLike = str | os.PathLike[str]
@@ -42,6 +43,7 @@ def denoise_files(
     across: str | None = None,
     spacing: Sequence[float] | None = None,
     noise_map: ArrayLike | PathLike | None = None,
+    psf: ArrayLike | Sequence[ArrayLike] | PathLike | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
     dtype: DTypeLike | None = None,
@@ -76,6 +78,9 @@ def denoise_files(
         It steers the smoothing, and an output keeps the steps that its input states.
     noise_map
         As in `denoise`, or a file that holds it. It serves every image.
+    psf
+        To deconvolve: a PSF as in `deconvolve`, a file that holds one, or ``"optics"`` to compute
+        it from each image's metadata. One from a file is resampled to each image's pixels.
     tol, max_iter, dtype
         As in `denoise`.
     format
@@ -114,6 +119,7 @@ def denoise_files(
         axes=axes,
         spacing=spacing,
         noise_map=None if noise_map is None else NoiseMap.of(noise_map),
+        psf=psf_source(psf),
         format=format,
         residual=residual,
         overwrite=overwrite,

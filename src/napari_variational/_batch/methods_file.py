@@ -75,7 +75,9 @@ def write(folder: Path, results: Mapping[Path, tuple[Recipe, Asked]]) -> None:
     """
     alike: dict[str, list[Path]] = {}
     for result, (recipe, asked) in results.items():
-        alike.setdefault(repr((recipe.package_version, recipe.across, asked)), []).append(result)
+        origins = [blur.origin for blur in recipe.blurs]
+        key = repr((recipe.package_version, recipe.across, asked, origins))
+        alike.setdefault(key, []).append(result)
     paragraphs: dict[str, str] = {}
     for group in alike.values():
         (first, asked), *others = (results[result] for result in group)

@@ -9,11 +9,8 @@ import numpy as np
 
 from .. import _notices
 from .._files.dataset import UNKNOWN
-from .._files.handles import close_all
-from .._files.opening import open_path
-from .._messages import bad_file, prefixed
 from .._run.layout import as_array
-from .faults import explain, reading
+from .faults import read_one
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +24,8 @@ class NoiseMap:
         """From an array, or a file with one image."""
         if not isinstance(given, str | os.PathLike):
             return cls(np.asarray(as_array(given, "noise_map")))
-        try:
-            with reading():
-                first, *others = open_path(given)
-                sigmas = np.array(first.loaded().array[(slice(None),) * len(first.shape)])
-        except Exception as error:
-            raise ValueError(prefixed(f"The noise map {given}: ", explain(error, given))) from None
-        finally:
-            close_all()
-        if others:
-            raise bad_file(f"The noise map {given} holds {len(others) + 1} images.", "Give one.")
-        return cls(sigmas, first.axes, Path(given))
+        dataset = read_one(given, f"The noise map {given}: ")
+        return cls(dataset.array, dataset.axes, Path(given))
 
     def digest(self) -> bytes:
         # Spatial labels are left out, so that outputs of earlier releases still count as done.

@@ -30,6 +30,7 @@ from .inputs import Input, find
 from .labels import in_array_order, labelled
 from .noise_maps import NoiseMap
 from .outputs import FORMATS, Outputs, check_room, is_one_file, labels_of, run_of, stamp_of
+from .psfs import PsfSource
 
 _TIMEOUT = 15  # Seconds for which a scheduler that does not answer is tried.
 _TAKEN_AS_RICIAN = Message(
@@ -101,6 +102,8 @@ class Batch:
     axes: str | None = None
     spacing: Sequence[float] | None = None
     noise_map: NoiseMap | None = None
+    psf: PsfSource | None = None
+    """None denoises, or follows a recipe's own PSF."""
     format: str | None = None
     residual: bool = False
     overwrite: bool = False
@@ -110,7 +113,7 @@ class Batch:
 
     def inputs(self, paths: Sequence[Path]) -> list[Input]:
         """The images to work on, then what is left out. Raises if the whole batch cannot run."""
-        self.request.check()
+        replace(self.request, psf=self.psf).check()
         memory_budget(self.memory)
         settings_for(self.workers, None)
         _checks.choice("format", self.format or "tiff", FORMATS)
@@ -177,8 +180,9 @@ class Batch:
         count = max(sum(not its.is_left_out for its in inputs), 1)
         with self._client() as client, ExitStack() as at_the_end:
             outputs = Outputs(self.output, self.format, self.residual, inputs)
-            if self.noise_map and self.noise_map.path:
-                outputs.protect_input(self.noise_map.path)
+            for further in (self.noise_map, self.psf):
+                if further and further.path:
+                    outputs.protect_input(further.path)
             shared = _Shared(outputs, client, notify)
             at_the_end.callback(self._describe, shared)
             for number, source in enumerate(inputs):
@@ -249,6 +253,8 @@ class Batch:
         across = () if request.across is None else (request.across,)
         options = repr((request, self.axes, spacing, *across)).encode()
         options += self.noise_map.digest() if self.noise_map else b""
+        options += self.psf.digest() if self.psf else b""
+        options += repr(self._recipe.blurs).encode() if self._recipe and self._recipe.blurs else b""
         options += b"repeat" if is_repeat else b""
         return hashlib.sha256(fingerprint + options).hexdigest()[:32]
 
@@ -296,6 +302,9 @@ class Batch:
         placed = self._placed(guarded(dataset), is_repeat)
         if request.noise != self.request.noise:
             _notices.warn(_TAKEN_AS_RICIAN)
+        if self.psf:
+            given = in_array_order(self.spacing, placed.dataset.axes, self.axes)
+            request = replace(request, psf=self.psf.of(placed.dataset, given))
         replaced = stamp_of(result) if self.overwrite else None
         with cluster.explaining_faults(shared.client):
             recipe = self._write(placed, request, stamp, wanted, shared, progress)
@@ -304,6 +313,8 @@ class Batch:
             _tell(residuals.retire(result, replaced, shared.outputs, self.overwrite))
         noises = "; ".join(str(noise) for noise in recipe.noises if noise)
         message = f"{result} ({placed.dataset.axes}{', ' * bool(noises)}{noises})"
+        for origin in filter(None, dict.fromkeys(blur.origin for blur in recipe.blurs)):
+            message += f"\n  PSF: {origin}"
         return Outcome(source.paths, "done", message, tuple(paths))
 
     def _write(
@@ -352,15 +363,15 @@ class Batch:
                 )
                 for kind, path in paths.items()
             }
-            if excerpts := "image" in targets and Excerpts(targets["image"], image, types["image"]):
-                targets["image"] = excerpts
+            excerpts = Excerpts(image, recipe, types) if "image" in targets else None
+            targets = excerpts.tapped(targets) if excerpts else targets
             if shared.client is None:
                 tiled.write(image, targets, settings.part(share, 1))
             else:
                 cluster.write(
                     shared.client, tiled, image, targets, settings.part(share, 1), shared.notify
                 )
-            _tell(excerpts.verdict(recipe) if excerpts else ())
+            _tell(excerpts.verdict() if excerpts else ())
         for kind, path in paths.items():
             _tell(saving.losses(path, likes[kind], types[kind]))
         return recipe

@@ -8,10 +8,13 @@ from typing import Any
 
 from .. import __version__
 from .._batch.outputs import FORMATS
+from .._batch.psfs import FromFile, FromOptics, PsfSource
 from .._files import FORMAT_NAMES
 from .._models import MODELS
 from .._noise.description import KINDS
+from .._optics import diffraction
 from .._run.channel import METHODS
+from .._run.microscope import OPTIONS, Microscope
 from .._run.recipe import Recipe
 from .._run.request import ModelLike, as_model
 from .._selection.choose import RULES
@@ -25,6 +28,14 @@ examples:
   napari-variational denoise scan/ -o clean/ --format dicom
 
 exit status: 0 if every input is done or was already, 1 if any failed, 2 for bad options."""
+_DECONVOLVE_EXAMPLES = """\
+examples:
+  napari-variational deconvolve stack.nd2 -o sharp.ome.tif
+  napari-variational deconvolve raw/ -o sharp/ --beads beads.tif
+  napari-variational deconvolve stack.tif -o sharp.tif --spacing 0.2,0.065,0.065 \\
+    --microscope widefield --na 1.4 --index 1.515 --wavelength 0.52
+
+Here --spacing is in µm. Of the models, the default and those with a squared data term deconvolve."""
 
 
 def model_fields() -> dict[str, Field[Any]]:
@@ -161,17 +172,56 @@ def _add_denoise(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def denoise_flags() -> set[str]:
-    """The long flags of the denoise command."""
+def _add_deconvolve(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the PSF (by default, computed from each file's optics)")
+    which = group.add_mutually_exclusive_group()
+    which.add_argument(
+        "--psf", type=Path, metavar="FILE", help="an image of it, which may have channels"
+    )
+    which.add_argument(
+        "--beads", type=Path, metavar="FILE", help="measure it on this image of beads"
+    )
+    group.add_argument("--microscope", choices=diffraction.KINDS)
+    group.add_argument("--na", type=float, help="the objective's numerical aperture")
+    group.add_argument("--index", type=float, help="the immersion's refractive index")
+    group.add_argument("--pinhole", type=float, metavar="AU", help="its diameter in Airy units")
+    for name, light in (("wavelength", "emitted"), ("excitation", "exciting")):
+        text = f"that of the {light} light in µm: one, or one for each channel"
+        group.add_argument(flag_of(name), type=_numbers, metavar="UM", help=text)
+    _add_denoise(parser)
+
+
+def chosen_psf(options: argparse.Namespace, model: ModelLike) -> PsfSource | None:
+    """Where the deconvolve command gets the PSF. None is the recipe's own."""
+    given = {name: value for name in OPTIONS if (value := getattr(options, name)) is not None}
+    if path := options.psf or options.beads:
+        if given:
+            flags = ", ".join(map(flag_of, given))
+            raise ValueError(f"{flags} cannot change a measured PSF. Leave one or the other out.")
+        return FromFile.read(path, has_beads=options.beads is not None)
+    if not given and isinstance(model, Recipe) and model.blurs:
+        return None
+    lists = {name: value for name, value in given.items() if isinstance(value, list)}
+    count = max(map(len, lists.values()), default=1)
+    if any(len(values) not in (1, count) for values in lists.values()):
+        raise ValueError(
+            "--wavelength and --excitation differ in length. Give one for each channel."
+        )
+    each = ({name: values[c % len(values)] for name, values in lists.items()} for c in range(count))
+    return FromOptics(tuple(Microscope(**given | own) for own in each))
+
+
+def all_flags() -> set[str]:
+    """The long flags of the denoise and deconvolve commands."""
     command = argparse.ArgumentParser()
-    _add_denoise(command)
+    _add_deconvolve(command)
     return set(map(flag_of, vars(command.parse_args(["input", "--output", "output"]))))
 
 
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="napari-variational",
-        description="Denoise 2-D, 3-D and time-lapse images, with nothing to tune.",
+        description="Denoise or deconvolve 2-D, 3-D and time-lapse images, with nothing to tune.",
     )
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -186,6 +236,14 @@ def parser() -> argparse.ArgumentParser:
             "denoise",
             "denoise files or folders",
             epilog=_EXAMPLES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+    )
+    _add_deconvolve(
+        command(
+            "deconvolve",
+            "remove the blur and the noise from files or folders",
+            epilog=_DECONVOLVE_EXAMPLES,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
     )

@@ -54,6 +54,9 @@ def _batch(options: argparse.Namespace) -> Batch:
     return Batch(
         request=request,
         noise_map=options.noise_map and NoiseMap.of(options.noise_map),
+        psf=arguments.chosen_psf(options, request.model)
+        if options.command == "deconvolve"
+        else None,
         output=options.output,
         axes=options.axes,
         spacing=options.spacing,
@@ -182,7 +185,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.getLogger("distributed.client").addFilter(_is_no_error)
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that drafts are removed.
-    commands = {"denoise": _denoise, "estimate": _estimate, "models": _models, "demo": _demo}
+    commands = {
+        "denoise": _denoise,
+        "deconvolve": _denoise,
+        "estimate": _estimate,
+        "models": _models,
+        "demo": _demo,
+    }
     try:
         return commands[options.command](options)
     except (ValueError, TypeError, OSError, ImportError) as error:

@@ -3,9 +3,9 @@
 from functools import cache
 
 from .._messages import Option, Setting, in_python, worded
-from .arguments import denoise_flags, flag_of
+from .arguments import all_flags, flag_of
 
-_flags = cache(denoise_flags)
+_flags = cache(all_flags)
 
 
 def _as_flag(part: Option | Setting) -> str:

@@ -181,6 +181,7 @@ def _light(xml: Any, channel: Any) -> dict[str, Any]:
         "excitation": nanometres(channel.findtext("ExcitationWavelength")),
         "emission": nanometres(channel.findtext("EmissionWavelength")),
         "pinhole": next(diameters, None) or quantity(channel.findtext("PinholeSize")),
+        "airy_units": quantity(channel.findtext("PinholeSizeAiry")),
         "mode": mode_named(channel.findtext("AcquisitionMode")),
     }
 

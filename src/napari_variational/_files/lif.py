@@ -81,6 +81,7 @@ def _detected(scan: Any, main: Any) -> list[dict[str, Any]]:
                 "excitation": max((line for line in lines if line and line < low), default=None),
                 "emission": quantity((low + high) / 2),
                 "pinhole": quantity(scan.get("Pinhole") or main.get("Pinhole"), 1e6),
+                "airy_units": quantity(scan.get("PinholeAiry") or main.get("PinholeAiry")),
             }
         )
     return found

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
@@ -43,6 +43,8 @@ class Optics:
     emission: float | None = None
     pinhole: float | None = None
     """The diameter of the aperture itself, and not of its image in the specimen."""
+    airy_units: float | None = field(default=None, compare=False)
+    """The same in Airy units, which some makers state as well. OME has no place for it."""
     mode: str | None = None
     """OME's acquisition mode, such as WideField or LaserScanningConfocalMicroscopy."""
 
@@ -83,7 +85,7 @@ def for_channels(
     """
     own = channels if len(channels) == count else [{}] * count
     optics = tuple(
-        Optics(**{field: value for field, value in (*shared.items(), *its.items()) if value})
+        Optics(**{name: value for name, value in (*shared.items(), *its.items()) if value})
         for its in own
     )
     return optics if any(its != Optics() for its in optics) else ()

@@ -20,6 +20,8 @@ _SHARE_OF_TIME = 0.2
 class WithArtefact(Hybrid):
     """Its components are the specimen, which is the result, and its `_artefact`."""
 
+    _deconvolves = False
+
     @abstractmethod
     def _removal(self, frame: Frame, settings: Settings) -> Removal: ...
 

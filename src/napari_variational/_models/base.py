@@ -104,6 +104,8 @@ class Model(ABC):
     """Whether it allows for noise that varies. Other models get that as a map on their weights."""
     _shares_frames: ClassVar[bool] = False
     """Whether time points or channels can help each other, with ``across``."""
+    _deconvolves: ClassVar[bool] = False
+    """Whether it can undo a blur: a convex model in its data term, and the default afterwards."""
     _is_gaussian: ClassVar[bool] = True
     """Whether the data term is made for Gaussian noise, and weights grow with intensities."""
     _power: ClassVar[int] = 1
@@ -199,19 +201,24 @@ class Model(ABC):
 class Convex(Model):
     """A model that is a data term plus weighted norms."""
 
+    _deconvolves = True
+
     @abstractmethod
     def _norms(self, d: Calculus) -> list[Norm]: ...
 
     def _is_periodic(self) -> bool:
         return False
 
+    def _energy(self) -> Energy:
+        return Energy(
+            self._norms, self._is_periodic(), not self._is_gaussian, self._metric(), self._parts
+        )
+
     def _solve(
         self, frame: Frame, noise: Noise | None, settings: Settings, warm: WarmStart | None = None
     ) -> Solution:
-        energy = Energy(
-            self._norms, self._is_periodic(), not self._is_gaussian, self._metric(), self._parts
-        )
-        return minimise(frame, energy, self._solvers.get(settings.solver, tuned), settings, warm)
+        start = self._solvers.get(settings.solver, tuned)
+        return minimise(frame, self._energy(), start, settings, warm)
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,7 @@ class Hybrid(AfterTV):
     _needs_noise = True
     _follows_noise = True
     _shares_frames = True
+    _deconvolves = True
 
     def _multiples(self, noise: Noise) -> tuple[float, float]:
         return 1.1 - 0.25 * coarseness(noise), 1.0

@@ -11,9 +11,10 @@ from typing import NamedTuple, TypeVar
 from .._frame import Frame
 from .._noise.description import Noise
 from .._settings import Settings
+from .._solvers.energy import Energy
 from .._solvers.fourier import Metric
 from .._solvers.solution import Solution, WarmStart
-from .base import Model, Preset
+from .base import Convex, Model, Preset
 from .base import given_weights as given_weights
 from .base import weight_names as weight_names
 from .references import Reference
@@ -34,6 +35,7 @@ class Traits(NamedTuple):
     needs_noise: bool
     follows_noise: bool
     shares_frames: bool
+    deconvolves: bool
     is_gaussian: bool
     is_costly: bool
     power: int
@@ -52,6 +54,7 @@ def traits(model: Model | type[Model]) -> Traits:
         model._needs_noise,
         model._follows_noise,
         model._shares_frames,
+        model._deconvolves,
         model._is_gaussian,
         model._is_costly,
         model._power,
@@ -93,6 +96,11 @@ def solve(
     warm: WarmStart | None = None,
 ) -> Solution:
     return model._solve(frame, noise, settings, warm)
+
+
+def energy(model: Model) -> Energy | None:
+    """That of a convex model."""
+    return model._energy() if isinstance(model, Convex) else None
 
 
 def metric(model: Model) -> Metric | None:

@@ -78,6 +78,12 @@ LU = Reference(
     "Mathematical Methods in the Applied Sciences 39(14), 4208-4233",
     "10.1002/mma.3858",
 )
+LUCY = Reference(
+    ("Lucy, L. B.",),
+    1974,
+    "An iterative technique for the rectification of observed distributions",
+    "The Astronomical Journal 79(6), 745-754",
+)
 MAGGIONI = Reference(
     ("Maggioni, M.", "Boracchi, G.", "Foi, A.", "Egiazarian, K."),
     2012,
@@ -92,6 +98,12 @@ OSHER = Reference(
     "An iterative regularization method for total variation-based image restoration",
     "Multiscale Modeling and Simulation 4",
     "10.1137/040605412",
+)
+RICHARDSON = Reference(
+    ("Richardson, W. H.",),
+    1972,
+    "Bayesian-based iterative method of image restoration",
+    "Journal of the Optical Society of America 62(1), 55-59",
 )
 RUDIN = Reference(
     ("Rudin, L. I.", "Osher, S.", "Fatemi, E."),

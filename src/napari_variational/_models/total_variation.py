@@ -96,6 +96,7 @@ class L1TV(Convex):
     _good_for = "Salt and pepper and other outliers. It removes by size, and keeps contrast."
     _references = (references.LI,)
     _is_gaussian = False
+    _deconvolves = False
     _solvers: ClassVar = {
         "proximity": gauss_seidel.Proximity,
         "gauss-seidel": gauss_seidel.GaussSeidel,
@@ -132,6 +133,7 @@ class TVHilbert(Convex):
     )
 
     name = "tv-hilbert"
+    _deconvolves = False
     _title = "TV-Hilbert"
     _good_for = "Removing fine oscillations while large shapes keep their contrast."
     _references = (references.AUJOL_GILBOA,)

@@ -130,3 +130,11 @@ def coarse_share(noise: Noise, shape: tuple[int, ...]) -> float:
     sizes = [min(size, 8) for size in shape]
     weights = np.exp(-np.square(np.indices(sizes) / 2.5).sum(axis=0))
     return float(np.average(band_variances(noise, sizes), weights=weights))
+
+
+def passed_by_blur(noise: Noise, shape: Sequence[int], width: float) -> float:
+    """The share of the noise's variance that a Gaussian blur with a σ of ``width`` pixels leaves."""
+    sizes = [min(size, 16) for size in shape]
+    squares = sum(np.ix_(*(np.square(np.pi * np.arange(n) / n * width) for n in sizes)))
+    share = np.average(band_variances(noise, sizes), weights=np.exp(-squares))
+    return float(share * (2 * np.pi**0.5 * width) ** -sum(size > 1 for size in sizes))

@@ -7,6 +7,7 @@ from .._models import Model, references
 from .._models.interface import traits
 from .._models.references import Reference
 from .._noise.description import Noise
+from .blur import Blur
 from .recipe import Recipe
 
 _MOST_LISTED = 4  # Channels. The noise of more is given as a range.
@@ -35,12 +36,15 @@ def methods(
         f'"{name}" ({its.method}; {_cited(its.references)})' for name, its in kinds.items()
     )
     versions = _span(each.package_version for each in recipes)
-    sentences = [f"Noise was removed with napari-variational {versions}, using the model {named}."]
+    blurs = [blur for each in recipes for blur in each.blurs]
+    removed = "Blur and noise were" if blurs else "Noise was"
+    sentences = [f"{removed} removed with napari-variational {versions}, using the model {named}."]
     for across in dict.fromkeys(each.across for each in recipes if each.across):
         sentences.append(
             f"{_ACROSS[across]} were denoised together, by local principal components and block "
             f"matching (after {_cited([references.VERAART, references.MAGGIONI])})."
         )
+    sentences += _deconvolution(blurs) if blurs else []
     if noise := _noise(recipes):
         # Only the arguments say whether it was measured in this image.
         is_found = asked is not None and not {"noise", "noise_map", "recipe"} & set(asked)
@@ -52,6 +56,19 @@ def methods(
     if asked is not None:
         sentences.append("Everything else was automatic or at its default.")
     return " ".join(sentences)
+
+
+def _deconvolution(blurs: Sequence[Blur]) -> Iterator[str]:
+    origins = (blur.origin or f"a given array of {_text(blur.psf.shape)} pixels" for blur in blurs)
+    yield f"The point spread function was {'; '.join(dict.fromkeys(origins))}."
+    if stepped := [blur for blur in blurs if blur.steps]:
+        yield (
+            f"The denoised image was deconvolved by {_span(blur.steps for blur in stepped)} "
+            f"accelerated Richardson-Lucy steps ({_cited([references.RICHARDSON, references.LUCY])})"
+            f" above a baseline of {_span(blur.baseline for blur in stepped)}."
+        )
+    if len(stepped) < len(blurs):
+        yield "The blur was part of the model's data term."
 
 
 def _cited(papers: Iterable[Reference]) -> str:
@@ -104,7 +121,7 @@ def _settings(recipes: Sequence[Recipe]) -> Iterator[str]:
         yield f"spacing {_span(each.spacing for each in recipes)}"
     for item in fields(Recipe):
         values = [getattr(each, item.name) for each in recipes]
-        is_told = item.default is MISSING or item.name in ("across", "package_version")
+        is_told = item.default is MISSING or item.name in ("across", "blurs", "package_version")
         if (
             item.init
             and not is_told

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import os
 import re
-from dataclasses import KW_ONLY, asdict, dataclass, field, fields
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,16 +21,18 @@ from .._models.interface import missing_weights, traits
 from .._noise.description import Noise, check_axes_of
 from .._settings import DEFAULT_MAX_ITER, DEFAULT_TOL
 from .._version import __version__
+from . import blur
+from .blur import Blur
 from .layout import SPATIAL, checked_axes, checked_spacing
 
 FORMAT = "napari-variational recipe"
-VERSION = 3
+VERSION = 4
 FIRST_RELEASE = "0.1.0"
 """The only one that wrote format version 1."""
 RUN_KEY = "run"
 """The entry for a `Stamp`. Every release lets it hold any text."""
 
-_LARGEST_FILE = 1 << 24
+_LARGEST_FILE = 1 << 28
 _NUMBERS = re.compile(r"\[(\n[-+.e\d,\s]+)\]")
 
 
@@ -109,6 +112,8 @@ class Recipe:
         For each channel, its model with every weight. A single one serves all channels.
     noises
         For each channel, the noise that was allowed for, or None if none was needed.
+    blurs
+        For each of ``models``, the `Blur` that `deconvolve` undid. Empty for a denoising.
     axes, spacing, across, solver, tol, max_iter, dtype
         As in `denoise`. A mask, a weight map or a noise map is not part of a recipe.
     package_version
@@ -128,6 +133,7 @@ class Recipe:
     # `Stamp.input`. It is no argument, so a recipe that is derived from this one does not have it.
     _input: str = field(default="", init=False, repr=False, compare=False)
     _: KW_ONLY
+    blurs: tuple[Blur, ...] = field(default=(), repr=False)
     axes: str
     spacing: tuple[float, ...]
     across: str | None = None
@@ -156,7 +162,9 @@ class Recipe:
         axes = checked_axes(self.axes)
         for noise in filter(None, self.noises):
             check_axes_of(noise, sum(letter in SPATIAL for letter in axes))
+        _check_blurs(self.blurs, self.models, sum(letter in SPATIAL for letter in axes))
         checked = {
+            "blurs": tuple(self.blurs),
             "models": tuple(self.models),
             "noises": tuple(self.noises),
             "axes": axes,
@@ -274,6 +282,37 @@ class Recipe:
             raise ValueError(f"{path}: {error}") from None
 
 
+def _check_blurs(blurs: object, models: tuple[Model, ...], ndim: int) -> None:
+    if not isinstance(blurs, list | tuple) or not all(isinstance(its, Blur) for its in blurs):
+        raise TypeError(f"blurs must be a list of Blur, but is {blurs!r:.60}.")
+    if len(blurs) not in (0, len(models)):
+        raise ValueError("A recipe needs a blur for each channel, or for none.")
+    for its, model in zip(blurs, models, strict=False):
+        if not traits(model).deconvolves:
+            raise ValueError(f"{model.name} cannot deconvolve. Its recipe must have no blur.")
+        if its.psf.ndim != ndim:
+            raise ValueError(
+                f"The PSF has {its.psf.ndim} axes, and the recipe {ndim} spatial ones."
+            )
+        if traits(model).follows_noise and None in (its.steps, its.baseline):
+            raise ValueError(f"With {model.name}, a blur needs its steps and its baseline.")
+
+
+def blur_of(recipe: Recipe, index: int) -> Blur | None:
+    """The blur of one of an image's channels, if the recipe deconvolves."""
+    return recipe.blurs[index % len(recipe.blurs)] if recipe.blurs else None
+
+
+def with_channels(recipe: Recipe, chosen: Sequence[int]) -> Recipe:
+    """The recipe for those of an image's channels, in that order."""
+    entries: dict[str, Any] = {
+        name: tuple(values[index % len(values)] for index in chosen)
+        for name in _BY_CHANNEL
+        if (values := getattr(recipe, name))
+    }
+    return replace(recipe, **entries)
+
+
 def channel_of(recipe: Recipe, index: int) -> tuple[Model, Noise | None]:
     """The model and the noise for one of an image's channels."""
     index %= len(recipe.models)
@@ -286,10 +325,12 @@ def input_of(recipe: Recipe) -> str:
 
 
 def stamped_json(recipe: Recipe, stamp: Stamp) -> str:
-    channels = [
+    channels: list[dict[str, Any]] = [
         {"model": {"name": model.name, **asdict(model)}, "noise": noise and asdict(noise)}
         for model, noise in zip(recipe.models, recipe.noises, strict=True)
     ]
+    for channel, its in zip(channels, recipe.blurs, strict=False):
+        channel["blur"] = blur.as_block(its)
     settings = {name: getattr(recipe, name) for name in _SETTINGS}
     document: dict[str, Any] = {RUN_KEY: str(stamp)} if stamp.input else {}
     document |= {"format": FORMAT, "version": VERSION, **settings, "channels": channels}
@@ -309,7 +350,8 @@ def _text_in(path: Path) -> str:
     return content.decode(json.detect_encoding(content), "replace")
 
 
-_SETTINGS = [item.name for item in fields(Recipe) if item.kw_only]
+_BY_CHANNEL = ("models", "noises", "blurs")
+_SETTINGS = [item.name for item in fields(Recipe) if item.kw_only and item.name not in _BY_CHANNEL]
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -346,10 +388,17 @@ def _parsed(document: object) -> Recipe:
         raise ValueError('"channels" must be a list, with a block for each channel.')
     if version == 1:  # Later versions only added entries, whose defaults mean what it meant.
         document.setdefault("package_version", FIRST_RELEASE)
-    channels = [_entries("a channel", c, ["model", "noise"], []) for c in document["channels"]]
+    channels = [
+        _entries("a channel", c, ["model", "noise"], ["blur"]) for c in document["channels"]
+    ]
     recipe = Recipe(
         tuple(_model(channel["model"]) for channel in channels),
         tuple(_noise(channel["noise"]) for channel in channels),
+        blurs=tuple(
+            blur.from_block(_entries("the blur", channel["blur"], *blur.ENTRIES))
+            for channel in channels
+            if "blur" in channel
+        ),
         **{name: document[name] for name in _SETTINGS if name in document},
     )
     object.__setattr__(recipe, "_input", Stamp.in_document(document).input)

@@ -18,11 +18,13 @@ from .._noise.description import Noise, permuted, without_law
 from .._selection.choose import RULES, check_rule
 from .._settings import DEFAULT_TOL, Settings
 from .._version import __version__
-from . import input_warnings, sampling
+from . import deblurring, input_warnings, sampling
+from .blur import Blur, on_axes
 from .channel import Channel, channels, noise_per_channel
 from .layout import SPATIAL, Layout, Source, as_array, default_axes
-from .recipe import Recipe, check_solver, checked_across, checked_dtype
+from .recipe import Recipe, check_solver, checked_across, checked_dtype, with_channels
 from .releases import about_release, adapted
+from .solving import FrameSolver
 
 ModelLike = str | Model | Recipe
 NoiseLike = str | float | Noise | Sequence[str | float | Noise]
@@ -111,6 +113,8 @@ class Request:
     dtype: object = None
     across: str | None = field(default=None, repr=False)
     """None is a recipe's own, and otherwise off. An empty string is always off."""
+    psf: object = field(default=None, repr=False)
+    """As `deconvolve` takes it. None is a recipe's own, and otherwise denoises."""
 
     def for_magnitude_image(self) -> Request:
         """With Rician noise, unless the noise is given or is of no account."""
@@ -145,7 +149,8 @@ class Request:
 
     def share_of_time(self, source: Source) -> float:
         """Roughly how much of a run goes into finding the recipe."""
-        if isinstance(self.model, Recipe) or not missing_weights(as_model(self.model)):
+        is_given = isinstance(self.model, Recipe) or not missing_weights(as_model(self.model))
+        if is_given and self.psf is None:
             return 0.0
         return 0.7 * min(
             1.0, sampling.NOISE_PIXELS * source.layout.size("C") / prod(source.layout.shape)
@@ -165,6 +170,12 @@ class Request:
         else:
             check_solver(as_model(self.model), self.solver)
             check_rule(as_model(self.model), self.select)
+        if self.psf is not None or (isinstance(self.model, Recipe) and self.model.blurs):
+            for model in self._models():
+                deblurring.check_model(model, self.solver)
+
+    def _models(self) -> Sequence[Model]:
+        return self.model.models if isinstance(self.model, Recipe) else [as_model(self.model)]
 
     def _across(self, axes: str | None) -> str | None:
         """A recipe's own entry yields to an image that lacks the axis, as its other entries do."""
@@ -179,19 +190,22 @@ class Request:
         self.check()
         layout = source.layout
         across = self._across(layout.axes)
-        models = self.model.models if isinstance(self.model, Recipe) else [as_model(self.model)]
-        unsuited = [model.name for model in models if not traits(model).is_gaussian]
+        unsuited = [model.name for model in self._models() if not traits(model).is_gaussian]
         if source.noise_map is not None and unsuited:
             raise bad_argument(
                 "noise_map",
                 f"is given, but the model {unsuited[0]} takes no σ.",
                 ("Use ", Option("weight_map"), ", or another model."),
             )
+        blurs = [] if self.psf is None else deblurring.blurs_for(self.psf, layout)
+        share = 0.4 if blurs else 1.0
         base = (
             self._replayed(source)
             if isinstance(self.model, Recipe)
-            else self._chosen(source, settings)
+            else self._chosen(source, settings.part(0, share))
         )
+        if blurs:
+            base = self._with_blurs(base, blurs, source, settings.part(share, 1))
         given: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter, "dtype": self.dtype}
         changes = {name: value for name, value in given.items() if value is not None}
         changes["across"] = across
@@ -210,8 +224,34 @@ class Request:
             )
         )
 
+    def _with_blurs(
+        self, recipe: Recipe, blurs: list[Blur], source: Source, settings: Settings
+    ) -> Recipe:
+        """The recipe for denoising, with each channel's blur and what is chosen for that."""
+        count = source.layout.size("C")
+        recipe = with_channels(replace(recipe, blurs=()), range(count))
+        models, found = list(recipe.models), [blurs[c % len(blurs)] for c in range(count)]
+        chosen = [] if isinstance(self.model, Recipe) else missing_weights(as_model(self.model))
+        for c, channel in enumerate(channels(source, settings)):
+            noise, part = recipe.noises[c], channel.settings
+            if traits(models[c]).follows_noise:
+                denoiser = FrameSolver.of(recipe, c, part.part(0, 0))
+                found[c] = deblurring.with_steps(found[c], denoiser, source, c, part)
+            elif chosen and noise:
+                default = FrameSolver(
+                    channel.selection(Hybrid(), "auto", noise).choose(), noise, part
+                )
+                models[c] = deblurring.with_weights(models[c], chosen, found[c], default, source, c)
+        return replace(recipe, models=tuple(models), blurs=tuple(found))
+
     def strengthened(self, recipe: Recipe) -> Recipe:
-        """Apply the strength to the weights that were chosen, or that came from a recipe."""
+        """Apply the strength to the weights that were chosen, or that came from a recipe.
+
+        Where the default deconvolves, it goes to the steps: noise that was left would be sharpened.
+        """
+        if any(blur.steps for blur in recipe.blurs):
+            blurs = (deblurring.adjusted(blur, self.strength) for blur in recipe.blurs)
+            return replace(recipe, blurs=tuple(blurs))
         chosen = None if isinstance(self.model, Recipe) else missing_weights(as_model(self.model))
         models = (interface.stronger(m, self.strength, chosen) for m in recipe.models)
         return replace(recipe, models=tuple(models))
@@ -240,7 +280,9 @@ class Request:
                 without_law(noise, noise.sigma) if noise and noise.sigma else channel.by_map(noise)
                 for noise, channel in zip(noises, drawn, strict=False)
             )
-        return replace(recipe, noises=noises, axes=layout.axes, spacing=layout.spacing, across=None)
+        blurs = () if self.psf is not None else tuple(on_axes(b, old, new) for b in recipe.blurs)
+        geometry: dict[str, Any] = {"axes": layout.axes, "spacing": layout.spacing}
+        return replace(recipe, noises=noises, blurs=blurs, across=None, **geometry)
 
     def _chosen(self, source: Source, settings: Settings) -> Recipe:
         model, layout = as_model(self.model), source.layout

@@ -31,14 +31,14 @@ class ConvergenceWarning(RuntimeWarning):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What `denoise` returns.
+    """What `denoise` and `deconvolve` return.
 
     Attributes
     ----------
     image
         The denoised image, in the input's shape and units.
     residual
-        The input minus ``image``, as floats.
+        The input minus ``image``, as floats. After `deconvolve`, minus ``image`` under the PSF.
     components
         For the models that have them, named parts that add up to ``image``.
     recipe
@@ -139,6 +139,7 @@ class Collector:
     keep_components: bool = True
     image: np.ndarray | None = None
     components: dict[str, np.ndarray] = field(default_factory=dict)
+    blurred: np.ndarray | None = None
     solved: list[Solution] = field(default_factory=list)
 
     def add(
@@ -165,7 +166,17 @@ class Collector:
                 self.components[name] = np.array(start, _wide_type(array.dtype, dtype))
             target = layout.samples_first(self.components[name][index])
             np.copyto(target, part[:, *core], where=valid, casting="same_kind")
-        self.solved.append(replace(solution, image=np.empty(0), components={}))
+        if solution.blurred is not None:
+            if self.blurred is None:
+                self.blurred = np.array(array, _wide_type(array.dtype, dtype))
+            target = layout.samples_first(self.blurred[index])
+            np.copyto(target, solution.blurred[:, *core], where=valid, casting="same_kind")
+        self.solved.append(replace(solution, image=np.empty(0), components={}, blurred=None))
+
+    def residual(self) -> np.ndarray:
+        """The input less the image so far, or less its blur if it was deconvolved."""
+        fitted = self.output() if self.blurred is None else self.blurred
+        return residual_of(np.asarray(self.source.array), fitted)
 
     def output(self) -> np.ndarray:
         """The image so far. Whatever no frame has written is the input's."""
@@ -181,7 +192,7 @@ class Collector:
                 f"The solver stopped at max_iter={self.recipe.max_iter} before it met "
                 f"tol={self.recipe.tol:g}. Raise either.",
                 ConvergenceWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
         return converged
 
@@ -189,11 +200,10 @@ class Collector:
         """``asked`` is `Request.departures`, for the methods text."""
         if not self.solved:
             raise nothing_valid()
-        image, array = self.output(), np.asarray(self.source.array)
         bounds = [s.error_bound for s in self.solved if s.error_bound is not None]
         result = Result(
-            image,
-            residual_of(array, image),
+            self.output(),
+            self.residual(),
             self.components,
             self.recipe,
             self.warn_unless_converged(),

@@ -166,6 +166,24 @@ def spread_boxes(layout: Layout, channel: int) -> Iterator[tuple[Index, tuple[in
     return iter(places.values())
 
 
+def boxes_of(source: Source, channel: int, sides: Sequence[int], most: int = 10) -> Iterator[Frame]:
+    """Distinct boxes of up to those sides that have a valid pixel, spread over space and time."""
+    layout, extent = source.layout, _extent(source, channel)
+    indices, seen = list(layout.indices(channel)), set()
+    sides = [min(side, len(span)) for side, span in zip(sides, extent, strict=True)]
+    for point in _spread_points(len(extent) + 1):
+        time, box = int(point[0] * len(indices)), _box(point[1:], extent, sides)
+        key = (
+            time,
+            *(part.start // max(side // 2, 1) for part, side in zip(box, sides, strict=True)),
+        )
+        if key not in seen and most:
+            seen.add(key)
+            if frame := source.frame(layout.within(indices[time], box)):
+                most -= 1
+                yield frame
+
+
 def centres(source: Source, channel: int) -> Iterator[Frame]:
     """The frames of a channel, or large boxes from their centres, each read only if asked for."""
     layout, half = source.layout, 192 if source.layout.ndim == 3 else 768

@@ -10,16 +10,21 @@ import numpy as np
 from .._defects import order as defects
 from .._defects.base import Smooth
 from .._filters.across.window import Amend
+from .._filters.richardson_lucy import deconvolved
 from .._frame import Frame
 from .._models import Model, interface
 from .._models.interface import traits
 from .._noise.description import Noise
 from .._noise.field import Field
+from .._noise.spectrum import coarse_share
 from .._noise.stabilise import restore
 from .._settings import Settings
+from .._solvers.convolution import convolved
+from .._solvers.deblurring import minimise_blurred
 from .._solvers.solution import Solution
+from .blur import Blur
 from .evening import evened
-from .recipe import Recipe, channel_of
+from .recipe import Recipe, blur_of, channel_of
 
 
 class FrameSolver(NamedTuple):
@@ -28,11 +33,12 @@ class FrameSolver(NamedTuple):
     model: Model
     noise: Noise | None
     settings: Settings
+    blur: Blur | None = None
 
     @classmethod
     def of(cls, recipe: Recipe, channel: int, settings: Settings) -> FrameSolver:
         settings = replace(settings, solver=recipe.solver, tol=recipe.tol, max_iter=recipe.max_iter)
-        return cls(*channel_of(recipe, channel), settings)
+        return cls(*channel_of(recipe, channel), settings, blur_of(recipe, channel))
 
     def denoise(self, frame: Frame) -> Solution:
         """Both steps for one frame."""
@@ -65,14 +71,35 @@ class FrameSolver(NamedTuple):
         self.settings.progress(0.0)
         if repaired.is_empty:
             return Solution(repaired.data.astype(repaired.real_type))
-        solution = self._denoised(repaired, amend)
+        if self.blur is None:
+            solution = self._denoised(repaired, amend, self.settings)
+        else:
+            solution = self._deconvolved(repaired, amend, self.blur)
         if repaired.valid is not None:
             _put_back(solution, repaired.data, ~repaired.valid & np.isfinite(repaired.data))
         return solution
 
-    def _denoised(self, frame: Frame, amend: Amend | None) -> Solution:
+    def _deconvolved(self, frame: Frame, amend: Amend | None, blur: Blur) -> Solution:
+        """A convex model has the blur in its data term. The default denoises first."""
+        energy, settings = interface.energy(self.model), self.settings
+        if energy:
+            solution = minimise_blurred(frame, energy, blur.psf, settings)
+        else:
+            assert blur.steps is not None
+            assert blur.baseline is not None
+            solution = self._denoised(frame, amend, settings.part(0, 0.4))
+            image = Frame(solution.image, frame.spacing, frame.valid).filled().data
+            if image.min() < image.max():
+                how = blur.baseline, working_sigma(self.noise, image), blur.steps
+                image = deconvolved(image, blur.psf, *how, settings.part(0.4, 1))
+            solution.image = image
+        is_periodic = bool(energy and energy.periodic)
+        solution.blurred = convolved(solution.image, blur.psf, settings.workers, is_periodic)
+        return solution
+
+    def _denoised(self, frame: Frame, amend: Amend | None, settings: Settings) -> Solution:
         """Make the noise what the model expects, solve, and return to the frame's units."""
-        model, noise, settings = self
+        model, noise = self.model, self.noise
         given = frame if traits(model).follows_noise else evened(frame, model, noise)
         if amend and amend.is_everywhere:
             solution = Solution(given.filled().data)
@@ -94,10 +121,18 @@ class FrameSolver(NamedTuple):
         return solution
 
 
+def working_sigma(noise: Noise | None, image: np.ndarray) -> float:
+    """The σ of the coarse noise of (colours, *space), or a trace of its contrast if it has none."""
+    if noise and noise.sigma:
+        return float(noise.sigma * coarse_share(noise, image.shape[1:]) ** 0.5)
+    return 1e-3 * float(image.std(dtype=float)) or 1.0
+
+
 def _put_back(solution: Solution, data: np.ndarray, where: np.ndarray) -> None:
     """Pixels that the model did not smooth belong to the image and to its first component."""
     parts = list(solution.components.values())
-    for part in (solution.image, *parts[:1]):
-        np.copyto(part, data, "same_kind", where)
+    for part in (solution.image, solution.blurred, *parts[:1]):
+        if part is not None:
+            np.copyto(part, data, "same_kind", where)
     for part in parts[1:]:
         part[where] = 0

@@ -97,7 +97,8 @@ class Basis:
         if self._periodic:
             image[...] = fft.irfftn(coefficients, self._sizes, self._axes, workers=self._workers)
         else:
-            image[...] = coefficients
+            if image is not coefficients:
+                image[...] = coefficients
             self._in_place(fft.idct, image)
 
     def _in_place(self, transform: Callable[..., np.ndarray], image: np.ndarray) -> None:
@@ -116,6 +117,16 @@ class Basis:
                 continue
             cuts = [image.shape[across] * i // count // 16 * 16 for i in range(1, count)]
             parallel_map(partial(along, axis), np.split(image, cuts, across), count)
+
+    def powers(self, coefficients: np.ndarray) -> np.ndarray:
+        """Each coefficient's share of the image's sum of squares."""
+        powers = np.square(np.abs(coefficients), dtype=float) / prod(self._sizes)
+        for axis in self._axes if not self._periodic else ():
+            powers /= 2
+            np.moveaxis(powers, axis, 0)[0] /= 2
+        if self._periodic and 2 in self._axes:  # The real transform leaves out the mirror images.
+            powers[..., 1 : (self._sizes[-1] + 1) // 2] *= 2
+        return powers
 
     def laplacian(self, spacing: Sequence[float]) -> np.ndarray:
         """The eigenvalues of ``-Δ``."""

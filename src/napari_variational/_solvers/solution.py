@@ -15,6 +15,8 @@ class Solution:
     converged: bool = True
     iterations: int = 0
     error_bound: float | None = None
+    blurred: np.ndarray | None = None
+    """Of a deconvolution, the image under the PSF. The residual is the data less that."""
 
 
 @dataclass

@@ -19,6 +19,7 @@ class Spectral(ConvexSolver):
     """Holds the spectrum of what has been removed, and the data term's weight on it."""
 
     stride = 2
+    keeps_mean = True
 
     def prepare(self, settings: Settings) -> None:
         # Cosines diagonalise the reflecting operators, except TGV's. That one is the periodic
@@ -34,6 +35,10 @@ class Spectral(ConvexSolver):
         )
         self.removed = [self.basis.forward(self.grid["x", 0, c].copy()) for c in self.space.colours]
 
+    def data_gradient(self, c: int) -> np.ndarray:
+        """That of the data term for one colour, in the basis."""
+        return self.removed[c] if self.metric is None else self.metric * self.removed[c]
+
     def iterate(self, inverse: Matrix) -> None:
         """A dual step, then the primal step ``-inverse × gradient``."""
         unknowns = range(self.form.unknowns)
@@ -41,11 +46,12 @@ class Spectral(ConvexSolver):
         self.grid.apply(steps.adjoint_of_dual, self.numbers)
         for c, removed in enumerate(self.removed):
             gradient = [self.basis.forward(self.grid["bar", j, c]) for j in unknowns]
-            gradient[0] += removed if self.metric is None else self.metric * removed
+            gradient[0] += self.data_gradient(c)
             changes = [inverse[i, 0] * gradient[0] for i in unknowns]
             for i, j in product(unknowns, unknowns[1:]):
                 changes[i] += inverse[i, j] * gradient[j]
-            changes[0][0, 0, 0] = 0  # Every model here keeps the mean.
+            if self.keeps_mean:
+                changes[0][0, 0, 0] = 0
             for i, change in enumerate(changes):
                 self.basis.inverse(change, self.grid["bar", i, c])
                 self.grid.wrap(("bar", i, c))

@@ -160,6 +160,13 @@ class Workspace:
         """A view of a spatial array with the grid's three axes."""
         return image.transpose(self._order).reshape(self.shape)
 
+    def stored_kernel(self, kernel: np.ndarray) -> np.ndarray:
+        """A kernel with the grid's three axes. It is summed along any that the frame lacks."""
+        lacking = tuple(axis for axis, size in enumerate(self.frame.shape) if size == 1)
+        sides = iter(kernel.shape[axis] for axis in self._order)
+        shape = [next(sides) if size > 1 else 1 for size in self.shape]
+        return kernel.sum(lacking, keepdims=True).transpose(self._order).reshape(shape)
+
     def read(self, *name: Hashable, plus_data: bool = False) -> np.ndarray:
         """The field ``(*name, c)`` of every colour, in the frame's units and layout."""
         image = np.empty(self.frame.data.shape, self.frame.real_type)

@@ -97,13 +97,16 @@ class _TaskResult(NamedTuple):
     caught: list[Warning]
 
 
-def _task(tiled: TiledRun, task: Task, array: Any, kinds: list[str]) -> _TaskResult:
-    """``array`` is what the task reads, or a whole file to read that from."""
+def _task(tiled: TiledRun, task: Task, array: Any, sigmas: Any, kinds: list[str]) -> _TaskResult:
+    """``array`` is what the task reads, or a whole file to read that from.
+
+    ``sigmas`` is the task's part of the noise map, or None.
+    """
     with _notices.collected() as caught:
         part = Source(array, replace(tiled.layout, shape=array.shape), None)
         if not isinstance(array, np.ndarray):
             part = part_of(part, read_by(task))
-        pieces = tiled.solve(task, part, ALONE)
+        pieces = tiled.solve(task, replace(part, noise_map=sigmas), ALONE)
         blocks = [(p.place, tiled.outputs(p, kinds)) for p in pieces if p.share == 1]
     fading = [piece for piece in pieces if piece.share != 1]
     return _TaskResult(blocks, fading, any(piece.frame for piece in pieces), caught)
@@ -146,7 +149,8 @@ def write(
         # An empty cluster gets tasks too, since an adaptive one grows only when it has some.
         for task in islice(waiting, max(0, 2 * max(1, _threads(client)) - len(running))):
             sent = array[read_by(task)] if isinstance(array, np.ndarray) else array
-            future = client.submit(_task, tiled, task, sent, list(targets), pure=False)
+            sigmas = None if source.noise_map is None else source.noise_map[read_by(task)]
+            future = client.submit(_task, tiled, task, sent, sigmas, list(targets), pure=False)
             running.add(future)
             future.add_done_callback(finished.put)
         try:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,8 @@ class Piece:
             valid = None if frame.valid is None else frame.valid.copy()
             frame, image = Frame(frame.data.copy(), frame.spacing, valid), image.copy()
         parts = {name: part[:, *core] for name, part in self.solution.components.items()}
-        solution = replace(self.solution, image=image, components=parts)
+        blurred = None if self.solution.blurred is None else self.solution.blurred[:, *core]
+        solution = replace(self.solution, image=image, components=parts, blurred=blurred)
         return replace(self, array=array, frame=frame, solution=solution)
 
 
@@ -61,13 +63,19 @@ def _faded(pieces: list[Piece]) -> Piece:
     solution = first.solution
     if solution is None or not others:
         return replace(first, share=1.0)
-    image = solution.image.copy()
-    for other in others:  # As differences, so that a pixel on which all agree keeps every digit.
-        assert other.solution is not None
-        image += other.share * (other.solution.image - solution.image)
-        solution = replace(
-            solution,
-            converged=solution.converged and other.solution.converged,
-            iterations=max(solution.iterations, other.solution.iterations),
-        )
-    return replace(first, solution=replace(solution, image=image), share=1.0)
+    solutions = [piece.solution for piece in pieces if piece.solution]
+
+    def mixed(name: str) -> Any:
+        """As differences, so that a pixel on which all agree keeps every digit."""
+        own, *rest = (getattr(each, name) for each in solutions)
+        pairs = zip(others, rest, strict=True)
+        return None if own is None else sum((p.share * (its - own) for p, its in pairs), own)
+
+    faded = replace(
+        solution,
+        image=mixed("image"),
+        blurred=mixed("blurred"),
+        converged=all(each.converged for each in solutions),
+        iterations=max(each.iterations for each in solutions),
+    )
+    return replace(first, solution=faded, share=1.0)

@@ -21,6 +21,7 @@ def working_budget(source: Source, recipe: Recipe, memory: int | str | None) -> 
         return memory_budget(memory)
     layout, dtype = source.layout, source.array.dtype
     parts = 2 * any(traits(model).parts for model in recipe.models)
+    parts += bool(recipe.blurs)
     held = prod(layout.shape) * (
         output_type(dtype, recipe).itemsize + (1 + parts) * float_type(dtype).itemsize
     )

@@ -20,7 +20,7 @@ from .._kernels.threads import parallel_map
 from .._run.across import Solved, joined_axes, solve_across
 from .._run.layout import SPATIAL, Layout, Source, nothing_valid
 from .._run.recipe import Recipe
-from .._run.result import Collector, residual_of
+from .._run.result import Collector
 from .._run.solving import FrameSolver
 from .._settings import Settings
 from .crossfade import Fader, Piece
@@ -175,8 +175,7 @@ class TiledRun:
         if piece.frame and piece.solution:
             collector.add(next(layout.indices(0)), piece.frame, piece.solution)
             collector.warn_unless_converged()
-        image = collector.output()
-        return {k: image if k == "image" else residual_of(piece.array, image) for k in kinds}
+        return {k: collector.output() if k == "image" else collector.residual() for k in kinds}
 
     def write(self, source: Source, targets: Mapping[str, Any], settings: Settings) -> None:
         any_valid = False

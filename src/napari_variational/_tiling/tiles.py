@@ -21,6 +21,7 @@ from .._models.interface import given_weights, obstacle_to_tiling, tile_needs
 from .._noise.classic import by_wavelet
 from .._noise.learned.features import STEP
 from .._noise.planes import plane_axes
+from .._optics import psf
 from .._run.across import BYTES_PER_VALUE, joined_axes
 from .._run.channel import channels
 from .._run.layout import Layout, Source
@@ -31,6 +32,8 @@ from .._sizes import format_bytes, parse_bytes
 Box = tuple[slice, ...]
 
 _COPIES_TO_REPAIR = 3  # Of what is read, in floats, while a defect that spans planes is removed.
+_BYTES_TO_BLUR = 16
+_BLURS_REACHED = 3.0  # A deconvolution reaches so many times as far as most of the PSF's light.
 _ALWAYS_FITS = 1 << 26  # Bytes. Asking the system would take longer than it is worth.
 
 
@@ -53,7 +56,10 @@ def bytes_per_pixel(recipe: Recipe, layout: Layout, dtype: np.dtype) -> int:
     """The peak working memory for one spatial position, the input's own copy included."""
     solving = max(tile_needs(model, layout.ndim).bytes_per_pixel for model in recipe.models)
     solving += 12 * any(n and (n.gain or defects_in(n)) for n in recipe.noises)
-    solving += 100 * (recipe.solver == "split-bregman")
+    is_spectral = (
+        any(blur.steps is None for blur in recipe.blurs) or recipe.solver == "split-bregman"
+    )
+    solving += (100 if is_spectral else 0) + (_BYTES_TO_BLUR if recipe.blurs else 0)
     solving *= 2 if recipe.tol < 5e-4 else 1
     return (int(1.1 * solving) + dtype.itemsize + 4 * (dtype.itemsize > 4)) * layout.samples
 
@@ -105,7 +111,11 @@ def reach(
         least = max(given_weights(model).values()) / 12
         pixels = interface.reach(model, max(sigma, least, 1e-300), layout.ndim)
         farthest = max(farthest, pixels)
-    return [max(ceil(farthest / step), 4) for step in layout.spacing]
+    radii = np.max(
+        [[0] * len(layout.spatial), *(psf.radii(b.psf, 0.85) for b in recipe.blurs)], axis=0
+    )
+    pairs = zip(layout.spacing, radii.tolist(), strict=True)
+    return [max(ceil(farthest / step + _BLURS_REACHED * radius), 4) for step, radius in pairs]
 
 
 def with_overlap(

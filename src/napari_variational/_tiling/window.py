@@ -9,7 +9,7 @@ import numpy as np
 from .._filters.across.time_windows import windows_for
 from .._run.across import joined_axes
 from .._run.layout import Source
-from .._run.recipe import Recipe
+from .._run.recipe import Recipe, with_channels
 from .._run.result import Collector, Result
 from .._settings import Settings
 from . import eager
@@ -22,7 +22,7 @@ def narrowed(recipe: Recipe, source: Source, window: Box) -> Recipe:
     if len(recipe.models) == 1:
         return recipe
     channels = window[source.layout.axes.index("C")]
-    return replace(recipe, models=recipe.models[channels], noises=recipe.noises[channels])
+    return with_channels(recipe, range(len(recipe.models))[channels])
 
 
 def denoise_window(
