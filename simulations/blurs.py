@@ -1,6 +1,6 @@
 """Random blurred acquisitions, and the classic methods that deconvolution is judged against.
 
-The specimen goes on beyond the image, and the true PSF is a little wider than the one that is given.
+The specimen goes on beyond the image, and the true PSF is a little wider than the given one.
 """
 
 from itertools import islice

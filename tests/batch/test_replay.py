@@ -145,5 +145,5 @@ def test_the_file_of_a_recipe_is_kept_in_an_entry_that_released_versions_read():
     nv.denoise_files("in.tif", "out.tif", MODEL)
     recipe = nv.Recipe.load("out.tif")
     document, derived = (json.loads(its.to_json()) for its in (recipe, replace(recipe, tol=0.1)))
-    assert document["version"] == 3
+    assert document["version"] == 4
     assert document.keys() - derived.keys() == {"run"}

@@ -51,8 +51,10 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 def test_the_optics_come_from_the_file_and_are_shown(capsys):
     xml = tifffile.tiffcomment("a.ome.tif")
-    lens = '<Instrument ID="Instrument:0"><Objective ID="Objective:0" LensNA="1.4" Immersion="Oil"/></Instrument>'
-    tifffile.tiffcomment("a.ome.tif", xml.replace("<Image ", f"{lens}<Image ").encode())
+    lens = '<Objective ID="Objective:0" LensNA="1.4" Immersion="Oil"/>'
+    xml = xml.replace("<Image ", f'<Instrument ID="Instrument:0">{lens}</Instrument><Image ')
+    xml = xml.replace("<Pixels ", '<ObjectiveSettings ID="Objective:0"/><Pixels ')
+    tifffile.tiffcomment("a.ome.tif", xml.encode())
     assert run("a.ome.tif -o out --residual") == 0
     expected = nv.deconvolve(IMAGE, PSFS, axes="CYX")
     np.testing.assert_allclose(tifffile.imread("out/a.ome.tif"), expected.image, rtol=1e-4)

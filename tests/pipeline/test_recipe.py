@@ -118,7 +118,7 @@ def test_a_file_from_a_windows_editor_opens(result, tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version": 3', '"version": 4', "newer.*Upgrade"),
+        ('"version": 4', '"version": 5', "newer.*Upgrade"),
         ('"second_weight"', '"second_wieght"', "unknown entry .second_wieght"),
         ('"hybrid"', '"magic"', "'magic'"),
         ('"tol"', '"max_iter"', "given twice"),

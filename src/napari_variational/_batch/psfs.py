@@ -31,7 +31,7 @@ def micrometres(dataset: Dataset) -> dict[str, float]:
 
 
 def _steps(dataset: Dataset, spacing: Sequence[float] | None) -> dict[str, float]:
-    """The image's steps in µm. Where the user gives a ``spacing``, in the array's order, it wins."""
+    """The image's steps in µm. The user's ``spacing``, in the array's order, wins."""
     letters = [letter for letter in dataset.axes if letter in SPATIAL]
     return micrometres(dataset) if spacing is None else dict(zip(letters, spacing, strict=True))
 

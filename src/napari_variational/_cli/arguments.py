@@ -35,7 +35,7 @@ examples:
   napari-variational deconvolve stack.tif -o sharp.tif --spacing 0.2,0.065,0.065 \\
     --microscope widefield --na 1.4 --index 1.515 --wavelength 0.52
 
-Here --spacing is in µm. Of the models, the default and those with a squared data term deconvolve."""
+Here --spacing is in µm. The default and the convex models with a squared error deconvolve."""
 
 
 def model_fields() -> dict[str, Field[Any]]:

@@ -133,7 +133,7 @@ def coarse_share(noise: Noise, shape: tuple[int, ...]) -> float:
 
 
 def passed_by_blur(noise: Noise, shape: Sequence[int], width: float) -> float:
-    """The share of the noise's variance that a Gaussian blur with a σ of ``width`` pixels leaves."""
+    """The share of the noise's variance that a Gaussian blur of σ ``width`` pixels leaves."""
     sizes = [min(size, 16) for size in shape]
     squares = sum(np.ix_(*(np.square(np.pi * np.arange(n) / n * width) for n in sizes)))
     share = np.average(band_variances(noise, sizes), weights=np.exp(-squares))

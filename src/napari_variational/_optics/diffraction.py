@@ -19,7 +19,7 @@ _COARSEST, _FINEST = (
     100.0,
     0.004,
 )  # A pixel over the Airy disc's radius, beyond which a unit is off.
-_SAMPLES = 12  # Along the Airy disc's radius, at which the intensity is computed.
+_SAMPLES = 24  # Along the Airy disc's radius, at which the intensity is computed.
 _MOST_SUBPIXELS = 15  # Along a pixel's side.
 # Half the default size, in radii of the Airy disc and in distances to the first axial minimum.
 _LATERAL, _AXIAL = {"widefield": 10, "confocal": 4, "two-photon": 3}, {"widefield": 6}
@@ -40,15 +40,15 @@ def _intensity(
     return np.square(np.abs((defocus * weights * rho) @ special.j0(k * na * np.outer(rho, radii))))
 
 
-def _through_pinhole(image: np.ndarray, radii: np.ndarray, pinhole: float) -> np.ndarray:
-    """The radial profiles (depths, radii), convolved with a disc of the radius ``pinhole``."""
-    nodes, weights = special.roots_legendre(12)
-    rings, angles = pinhole * (nodes + 1) / 2, np.pi * (np.arange(24) + 0.5) / 24
-    offsets = np.multiply.outer(rings, np.exp(1j * angles))
-    distances = np.abs(np.add.outer(radii, offsets))
-    return np.array(
-        [np.interp(distances, radii, row).sum(axis=2) @ (weights * (nodes + 1)) for row in image]
-    )
+def _through_pinhole(profiles: np.ndarray, radii: np.ndarray, pinhole: float) -> np.ndarray:
+    """The mean of radial profiles (depths, radii) over a disc of the radius ``pinhole``.
+
+    A disc whose centre is at r covers the angle ``2 arccos((r² + s² − R²) / 2 r s)`` of the ring s.
+    """
+    centres, rings = np.ix_(*[np.maximum(radii, radii[1] / 8)] * 2)
+    cosines = (centres**2 + rings**2 - max(pinhole, radii[1] / 2) ** 2) / (2 * centres * rings)
+    areas = rings * np.arccos(cosines.clip(-1, 1))
+    return np.asarray(profiles @ (areas / areas.sum(axis=1, keepdims=True)).T)
 
 
 def _on_pixels(
@@ -57,7 +57,7 @@ def _on_pixels(
     """From radial profiles (depths, radii) to the mean over each pixel's area, (depths, Y, X)."""
     along = []
     for size, step in zip(shape, steps, strict=True):
-        count = min(ceil(step / radii[1]) | 1, _MOST_SUBPIXELS)
+        count = min(ceil(step / radii[4]) | 1, _MOST_SUBPIXELS)
         within = (np.arange(count) - count // 2) / count
         along.append(step * np.add.outer(np.arange(size // 2 + 1), within))
     distances = np.hypot.outer(*along)
@@ -171,7 +171,7 @@ def optical_psf(
     planes = sizes[0] if len(sizes) == 3 else 1
     depths = np.arange(planes // 2 + 1) * steps[0]
     corner = np.hypot(*(np.array(sizes[-2:]) / 2 + 1) * steps[-2:]) + opening
-    radii = np.arange(0, corner + airy, min(airy, 0.61 * emitted / na) / _SAMPLES / 2)
+    radii = np.arange(0, corner + airy, min(airy, 0.61 * emitted / na) / _SAMPLES)
     profiles = _intensity(radii, depths, na, index, exciting)
     if kind == "confocal":
         profiles *= _through_pinhole(_intensity(radii, depths, na, index, emitted), radii, opening)

@@ -62,10 +62,11 @@ def _deconvolution(blurs: Sequence[Blur]) -> Iterator[str]:
     origins = (blur.origin or f"a given array of {_text(blur.psf.shape)} pixels" for blur in blurs)
     yield f"The point spread function was {'; '.join(dict.fromkeys(origins))}."
     if stepped := [blur for blur in blurs if blur.steps]:
+        papers = _cited([references.RICHARDSON, references.LUCY])
         yield (
             f"The denoised image was deconvolved by {_span(blur.steps for blur in stepped)} "
-            f"accelerated Richardson-Lucy steps ({_cited([references.RICHARDSON, references.LUCY])})"
-            f" above a baseline of {_span(blur.baseline for blur in stepped)}."
+            f"accelerated Richardson-Lucy steps ({papers}) above a baseline of "
+            f"{_span(blur.baseline for blur in stepped)}."
         )
     if len(stepped) < len(blurs):
         yield "The blur was part of the model's data term."
