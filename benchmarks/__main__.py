@@ -8,6 +8,7 @@ from napari_variational import ConvergenceWarning
 
 from . import (
     across,
+    deconvolution,
     default,
     files,
     interactive,
@@ -32,6 +33,7 @@ PARTS = {
         *(kernels.kernels, kernels.engines, tuning.constants),
         *(interactive.preview, interactive.stalls, large.large),
         *(across.across, across.across_speed, across.across_peers),
+        *(deconvolution.deconvolution, deconvolution.deconvolution_speed),
         *(files.files, files.batches),
         *(papers.thesis, papers.li, papers.lu),
     )

@@ -1,4 +1,4 @@
-"""Draws the README's picture, the models on three samples, and the tasks: ``make pictures``."""
+"""Draws the README's picture, the models on three samples, and the worked examples."""
 
 import re
 from pathlib import Path
@@ -77,3 +77,23 @@ for section in page.split("\n## ")[:-1]:
         axes.set_title(title, fontsize=11)
         axes.set_axis_off()
     figure.savefig(FOLDER / f"task-{pictures[0]}.png", dpi=100)
+
+# The worked deconvolution, through its plane of focus and through its middle row.
+page, names = (FOLDER.parent / "deconvolution.md").read_text("utf-8"), {}
+exec(re.search(r"^```python\n(.*?)^```", page, re.M | re.S)[1], names)
+stack, result, spacing = names["stack"], names["result"], names["spacing"]
+most = 3 * result.residual.std()
+panels = {
+    "Input": (stack, (100, np.quantile(stack, 0.9995))),
+    "Result": (result.image, (100, np.quantile(result.image, 0.999))),
+    "Specimen": (100 + 2 * names["specimen"], (100, np.quantile(result.image, 0.999))),
+    "Residual": (result.residual, (-most, most)),
+}
+figure = Figure(figsize=(10, 4.3), layout="constrained")
+columns = figure.subplots(2, 4, height_ratios=(128, 24 * spacing[0] / spacing[1])).T
+for (top, side), (title, (image, (low, high))) in zip(columns, panels.items(), strict=True):
+    for axes, plane, step in ((top, image[12], spacing[1]), (side, image[:, 64], spacing[0])):
+        axes.imshow(plane, cmap="gray", vmin=low, vmax=high, aspect=step / spacing[2])
+        axes.set_axis_off()
+    top.set_title(title, fontsize=11)
+figure.savefig(FOLDER / "deconvolution.png", dpi=100)

@@ -7,6 +7,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -141,7 +142,7 @@ class AsGiven:
     path = None
 
     def digest(self) -> bytes:
-        arrays = self.psf if isinstance(self.psf, list | tuple) else [self.psf]
+        arrays: Sequence[Any] = self.psf if isinstance(self.psf, list | tuple) else [self.psf]
         content = (repr(np.shape(a)).encode() + np.asarray(a).tobytes() for a in arrays)
         return hashlib.sha256(b"".join(content)).digest()
 

@@ -22,7 +22,7 @@ from .._kernels.jit import lean_kernel
 from .._settings import Settings
 from .._solvers.convolution import Convolution, convolved, with_three_axes
 
-_SIEVE = np.float32([0.004, 0.083, 0.826, 0.083, 0.004])  # A Gaussian of σ = 0.45 pixels.
+_SIEVE = np.array([0.004, 0.083, 0.826, 0.083, 0.004], np.float32)  # A Gaussian of σ 0.45 pixels.
 _PLAIN_STEPS = 10  # After so many, B has gone half of the way to the inverse.
 _LEAST_GAIN = 0.02  # B inverts no frequency of which the optics pass less than this.
 _SOFT = 0.02  # In σ. The width of the bend by which light is kept above the baseline.

@@ -3,7 +3,7 @@
 Arrays have three axes. A PSF has odd sides, and its centre in the middle.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import fft
@@ -19,7 +19,7 @@ def is_symmetric(psf: np.ndarray) -> bool:
     return all(np.abs(psf - np.flip(psf, axis)).sum() <= _LOPSIDED for axis in range(psf.ndim))
 
 
-def transfer(psf: np.ndarray, omega: list[np.ndarray], wave: Callable = np.cos) -> np.ndarray:
+def transfer(psf: np.ndarray, omega: Sequence[np.ndarray], wave: Callable = np.cos) -> np.ndarray:
     """``Σₓ psf(x) Πₐ wave(ωₐ xₐ)`` on the grid of the frequencies ``omega`` along each axis."""
     for axis, along in enumerate(omega):
         offsets = np.arange(psf.shape[axis]) - psf.shape[axis] // 2
