@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scenes import rms
+from skimage import data, transform
 
 import napari_variational as nv
 from simulations.acquisitions import acquire
@@ -30,6 +31,15 @@ def test_a_wave_that_the_light_carries_is_no_hum(seed):
     light = rng.uniform(20, 200) * (rng.uniform(0.05, 1.5) + cells(rng, y.shape))
     counts, _ = exposed(rng, light * (1 + rng.uniform(0.05, 0.8) * wave))
     assert not nv.estimate_noise(counts).hum
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_specimen_that_every_frame_repeats_is_no_hum(seed):
+    rng = np.random.default_rng(seed)
+    picture = [data.camera, data.coins, data.brick, data.text][seed % 4]()
+    light = 2 + rng.uniform(20, 200) * transform.resize(picture, (rng.integers(64, 130),) * 2)
+    movie = [np.roll(light, time * (seed // 4) // 2, axis=1) for time in range(24)]
+    assert not nv.estimate_noise(rng.poisson(movie), axes="TYX").hum
 
 
 def test_a_lattice_of_even_contrast_on_uneven_light_is_no_hum():

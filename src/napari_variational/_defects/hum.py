@@ -23,7 +23,9 @@ _TAPER = np.outer(*[np.hanning(_SIDE + 2)[1:-1]] * 2).astype(np.float32)
 _FREQUENCIES = np.stack(np.meshgrid(*[fft.fftfreq(_SIDE)] * 2, indexing="ij"))
 _LOWEST = 0.07  # Cycles a pixel. A longer wave cannot be told from the specimen's shading.
 _LEAST_PEAK = 0.7  # The logarithm of a peak's power over its surroundings', in a typical block.
-_CHANCE = 5 * np.pi / 6**0.5  # Five standard deviations of a periodogram's logarithm.
+# It must also be so many times the median size of that logarithm within `_AROUND` frequencies.
+# That is measured, since the blocks of a movie or a stack may all show the same specimen.
+_CHANCE, _AROUND = 7.0, 7
 _COHERENT = 10.0  # Pixels. The σ of the window in which the wave has one phase and amplitude.
 _LIGHT = 2.5  # Pixels. The σ of the window in which the light and the specimen's detail are read.
 _PRECISION = 0.04  # No two amplitudes are compared better than this, however little noise there is.
@@ -84,10 +86,12 @@ def _lone_peak(planes: list[np.ndarray]) -> np.ndarray | None:
     level = 2 * np.log(np.abs(fft.fft2(values.astype(np.float32) * _TAPER)) + 1e-6).mean(axis=0)
     peaks = level - ndimage.uniform_filter(level, 9, mode="wrap")
     peaks[np.hypot(*_FREQUENCIES) < _LOWEST] = 0
-    least = max(_LEAST_PEAK, _CHANCE / len(values) ** 0.5)
+    at = np.unravel_index(peaks.argmax(), peaks.shape)
+    around = np.roll(peaks, np.subtract(_AROUND, at), (0, 1))[: 2 * _AROUND + 1, : 2 * _AROUND + 1]
+    least = max(_LEAST_PEAK, _CHANCE * float(np.median(np.abs(around[around != 0]) if around.any() else 0)))
     if peaks.max() < least:
         return None
-    down, across = _FREQUENCIES[:, *np.unravel_index(peaks.argmax(), peaks.shape)]
+    down, across = _FREQUENCIES[:, *at]
     off_line = np.abs(_FREQUENCIES[0] * across - _FREQUENCIES[1] * down) / np.hypot(down, across)
     is_lattice = peaks[off_line > _LOWEST].max() > max(least, peaks.max() / 2)
     return None if is_lattice else np.array([down, across])

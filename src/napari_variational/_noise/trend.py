@@ -4,7 +4,9 @@ A ramp that rises by several σ from pixel to pixel fills the cosine bands along
 networks would take it for texture.
 """
 
+from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,25 +28,46 @@ def _monomials(places: list[np.ndarray], shape: tuple[int, ...]) -> list[np.ndar
     return monomials
 
 
+class _Design(NamedTuple):
+    """Pairs of neighbouring pixels, and the linear maps from the values at the first of each."""
+
+    here: tuple[np.ndarray, ...]
+    there: tuple[np.ndarray, ...]
+    fit: np.ndarray
+    """To the polynomial's coefficients."""
+    steps: np.ndarray
+    """From those coefficients to its rise within each pair."""
+
+
+def _design(shape: tuple[int, ...], valid: np.ndarray | None = None) -> _Design:
+    rng = np.random.default_rng(0)
+    here = [rng.integers(max(size - 1, 1), size=_POINTS) for size in shape]
+    # One step along the diagonal would miss a ramp across it, so each point steps along one axis.
+    axes = rng.choice(np.argsort(shape)[-2:], _POINTS)
+    there = [np.minimum(at + (axes == a), shape[a] - 1) for a, at in enumerate(here)]
+    if valid is not None:
+        is_valid = valid[*here] & valid[*there]
+        here, there = ([at[is_valid] for at in places] for places in (here, there))
+    terms, next_terms = (np.stack(_monomials(places, shape), axis=1) for places in (here, there))
+    return _Design(tuple(here), tuple(there), np.linalg.pinv(terms), next_terms - terms)
+
+
+_design_without_mask = lru_cache(8)(_design)
+
+
 def steep_trend(frame: Frame) -> np.ndarray | None:
     """The first sample's least-squares polynomial, if it makes up much of the steps between pixels.
 
     It has the frame's spatial shape.
     """
     image, shape = frame.data[0], frame.shape
-    rng = np.random.default_rng(0)
-    here = [rng.integers(max(size - 1, 1), size=_POINTS) for size in shape]
-    # One step along the diagonal would miss a ramp across it, so each point steps along one axis.
-    axes = rng.choice(np.argsort(shape)[-2:], _POINTS)
-    there = [np.minimum(at + (axes == a), shape[a] - 1) for a, at in enumerate(here)]
-    if frame.valid is not None:
-        is_valid = frame.valid[*here] & frame.valid[*there]
-        here, there = ([at[is_valid] for at in places] for places in (here, there))
-    if image.size < _POINTS or len(here[0]) < _POINTS / 20:
+    if image.size < _POINTS:
         return None
-    terms, next_terms = (np.stack(_monomials(places, shape), axis=1) for places in (here, there))
-    weights = np.linalg.lstsq(terms, image[*here].astype(float), rcond=None)[0]
-    steps = image[*there] - image[*here]
-    if not np.median(abs(steps - (next_terms - terms) @ weights)) < _STEEP * np.median(abs(steps)):
+    design = _design_without_mask(shape) if frame.valid is None else _design(shape, frame.valid)
+    if len(design.steps) < _POINTS / 20:
+        return None
+    weights = design.fit @ image[design.here]
+    steps = image[design.there] - image[design.here]
+    if not np.median(abs(steps - design.steps @ weights)) < _STEEP * np.median(abs(steps)):
         return None
     return np.tensordot(weights, _monomials(list(np.indices(shape, sparse=True)), shape), 1)

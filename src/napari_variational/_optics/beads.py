@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, spatial
+from scipy import ndimage
 
 from .. import _checks
 from .._messages import bad_argument, bad_image
@@ -26,6 +26,14 @@ def _peaks(smooth: np.ndarray, least: float, widths: np.ndarray) -> np.ndarray:
     places = np.array(ndimage.maximum_position(smooth, tops, range(1, count + 1)), int)
     places = places.reshape(-1, smooth.ndim)
     return np.asarray(places[np.argsort(-smooth[*places.T], kind="stable")])
+
+
+def _alone(places: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Which places have no other one within the box of that half-size around them."""
+    from scipy import spatial  # It is slow to import, and nothing else needs it.
+
+    distances = spatial.KDTree(places / reach).query(places / reach, [2], p=np.inf)[0]
+    return np.asarray(distances[:, 0] > 1)
 
 
 def _cut(values: np.ndarray, place: np.ndarray, half: np.ndarray) -> np.ndarray:
@@ -110,11 +118,8 @@ def bead_psf(image: ArrayLike, spacing: Sequence[float] | None = None) -> np.nda
     places = _peaks(smooth, max(_CLEAR * error, _DIMMEST * np.median(smooth[*bright.T])), widths)
     reach = np.array([_AXIAL, _LATERAL, _LATERAL][-values.ndim :])
     half = np.minimum(np.ceil(reach * widths).astype(int), np.array(values.shape) - 1)
-    nearest = spatial.KDTree(places / (half + widths)).query(
-        places / (half + widths), [2], p=np.inf
-    )[0]
     room = np.minimum(places, np.array(values.shape) - 1 - places)
-    places = places[(nearest[:, 0] > 1) & (room >= _NEAREST_END * widths).all(axis=1)]
+    places = places[_alone(places, half + widths) & (room >= _NEAREST_END * widths).all(axis=1)]
     if not len(places):
         raise bad_image(
             "Every bead touches another one or the border.",
