@@ -73,7 +73,7 @@ def _examined(piece: Piece, noise: Noise) -> _Findings:
     residual = field.in_components((frame.data - piece.image) / noise.sigma)[0] / sigma * valid
     widths = [_BLUR] * len(frame.shape)
     coarse = blurred(residual, widths) / np.sqrt(
-        passed_by_blur(first.noise, frame.shape, _BLUR) * first.coarse_factor()
+        passed_by_blur(first.noise, frame.shape, widths) * first.coarse_factor()
     )
     detail = (field.values[0] - blurred(field.values[0], widths)) / sigma
     side = _CELL[len(frame.shape)]

@@ -34,7 +34,7 @@ def excesses(pieces: list[Piece]) -> tuple[float, float]:
     if not structure:
         return 0.0, 0.0
     found, contrast = (rms(np.concatenate(each)) for each in (structure, detail))
-    passed = passed_by_blur(noise, pieces[0].noisy.shape, _WIDTH) ** 0.5 * noise.sigma
+    passed = passed_by_blur(noise, pieces[0].noisy.shape, widths[1:]) ** 0.5 * noise.sigma
     return found / max(passed, 1e-300), max(found**2 - passed**2, 0) ** 0.5 / max(contrast, 1e-300)
 
 

@@ -88,7 +88,9 @@ def _lone_peak(planes: list[np.ndarray]) -> np.ndarray | None:
     peaks[np.hypot(*_FREQUENCIES) < _LOWEST] = 0
     at = np.unravel_index(peaks.argmax(), peaks.shape)
     around = np.roll(peaks, np.subtract(_AROUND, at), (0, 1))[: 2 * _AROUND + 1, : 2 * _AROUND + 1]
-    least = max(_LEAST_PEAK, _CHANCE * float(np.median(np.abs(around[around != 0]) if around.any() else 0)))
+    least = max(
+        _LEAST_PEAK, _CHANCE * float(np.median(np.abs(around[around != 0]) if around.any() else 0))
+    )
     if peaks.max() < least:
         return None
     down, across = _FREQUENCIES[:, *at]

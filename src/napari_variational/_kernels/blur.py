@@ -1,7 +1,7 @@
 """Blurs of float32 images, several times faster than SciPy's and on all threads."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from math import ceil
 
 import numpy as np
@@ -33,6 +33,19 @@ def gaussian_taps(width: float) -> np.ndarray:
     margin = ceil(2.5 * width)
     weights = np.exp(-np.square(np.arange(-margin, margin + 1) / (width or 1)) / 2)
     return np.asarray(weights / weights.sum(), np.float32)
+
+
+def gaussian_gains(widths: Sequence[float], sizes: Sequence[int]) -> np.ndarray:
+    """That blur's gain on each cosine coefficient of a block of shape ``sizes``.
+
+    It is read midway between their frequencies, so that a mean over them is a fair integral.
+    """
+    gains = []
+    for width, size in zip(widths, sizes, strict=True):
+        taps = gaussian_taps(width if size > 1 else 0.0)
+        phases = np.pi * np.outer(np.arange(size) + 0.5, np.arange(len(taps)) - len(taps) // 2)
+        gains.append(np.cos(phases / size) @ taps)
+    return np.asarray(reduce(np.multiply.outer, gains))
 
 
 def _filtered(image: np.ndarray, taps: Sequence[np.ndarray], workers: int) -> np.ndarray:

@@ -5,6 +5,7 @@ from functools import cache, lru_cache, reduce
 
 import numpy as np
 
+from .._kernels.blur import gaussian_gains
 from .._wavelets.cosines import cosine_variances, cosines
 from .description import Noise, lags
 from .learned.features import ALONG, CENTRES, SIDE, SIZES, WINDOW
@@ -132,9 +133,8 @@ def coarse_share(noise: Noise, shape: tuple[int, ...]) -> float:
     return float(np.average(band_variances(noise, sizes), weights=weights))
 
 
-def passed_by_blur(noise: Noise, shape: Sequence[int], width: float) -> float:
-    """The share of the noise's variance that a Gaussian blur of σ ``width`` pixels leaves."""
-    sizes = [min(size, 16) for size in shape]
-    squares = sum(np.ix_(*(np.square(np.pi * np.arange(n) / n * width) for n in sizes)))
-    share = np.average(band_variances(noise, sizes), weights=np.exp(-squares))
-    return float(share * (2 * np.pi**0.5 * width) ** -sum(size > 1 for size in sizes))
+def passed_by_blur(noise: Noise, shape: Sequence[int], widths: Sequence[float]) -> float:
+    """The share of the noise's variance that is left by a Gaussian blur of σ ``widths`` pixels."""
+    sizes = tuple(min(size, 16) for size in shape)
+    gains = np.square(gaussian_gains(widths, sizes))
+    return float(np.mean(block_spectrum(noise, sizes) * gains))

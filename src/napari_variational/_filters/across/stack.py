@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
 from ..._frame import dimensions
+from ..._kernels.blur import gaussian_gains
 
 Spectrum = Callable[[int, tuple[int, ...]], np.ndarray]
 """For a channel and a block's shape, the variance of each cosine coefficient of unit noise."""
@@ -44,10 +44,5 @@ class Stack:
     def noise_left(self, channel: int, width: float, white: bool = False) -> float:
         """The share of the variance that a Gaussian blur leaves: ``mean(|H|² × spectrum)``."""
         size = tuple(min(n, 32) for n in self.shape)
-        # Midway between the cosines' frequencies, so that a sum over them is a fair integral.
-        responses = (
-            np.exp(-((np.pi * sigma * (np.arange(n) + 0.5) / n) ** 2))
-            for n, sigma in zip(size, self.widths(width), strict=True)
-        )
         spectrum = 1.0 if white else self.spectrum(channel, size)
-        return float(np.mean(reduce(np.multiply.outer, responses) * spectrum))
+        return float(np.mean(np.square(gaussian_gains(self.widths(width), size)) * spectrum))

@@ -18,7 +18,7 @@ from ..._kernels.boxes import Box, in_slabs
 from ..._kernels.threads import parallel_map
 from ..._noise.description import Noise
 from ..._noise.field import Field
-from ..._noise.spectrum import block_spectrum, coarse_share
+from ..._noise.spectrum import block_spectrum, coarse_share, passed_by_blur
 from ..._settings import Settings
 from ..residual import blobs
 from ..residual.waves import return_waves
@@ -100,7 +100,9 @@ class HybridFilter:
         settings, tuned, variances = self._settings, self._tuning, self._variances()
         if (self._sizes != 1).any():
             pilot *= np.sqrt(self._sizes)
-        guide, left = self._wiener(pilot, variances, 0, settings.part(0, 0.25))
+        guide, left = self._wiener(
+            pilot, self._sparing(pilot, variances), 0, settings.part(0, 0.25)
+        )
         values, tolerance = pilot, np.float32(tuned.likeness**2 * self._usual**0.5)
 
         def mix(first: np.ndarray, second: np.ndarray, share: float, out: np.ndarray) -> None:
@@ -141,6 +143,24 @@ class HybridFilter:
 
         self._each_slab(blend)
         return self._finished(result, variances, spare=left)
+
+    def _sparing(self, pilot: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """The variances, lowered where the pilot has lost a texture.
+
+        There its residual has more power at middle frequencies than noise would. The first pass
+        would take the pilot's word that there is nothing to keep.
+        """
+        lowered, workers = variances.copy(), self._settings.workers
+        fine, wide = (
+            [width / step for step in self._frame.spacing] for width in tuning.TEXTURE_WIDTHS
+        )
+        for c, component in enumerate(self._components):
+            if power := tuning.sparing(component.noise):
+                lost = np.square(blurred(self._noisy[c] - pilot[c], fine, workers)) / variances[c]
+                by_noise = passed_by_blur(component.noise, self._frame.shape, fine)
+                ratio = blurred(lost, wide, workers) / np.float32(tuning.USUALLY_LOST * by_noise)
+                lowered[c] *= ratio.clip(1, tuning.MOST_LOST) ** np.float32(-power)
+        return lowered
 
     def _wiener(
         self, pilot: np.ndarray, variances: np.ndarray, which: int, settings: Settings

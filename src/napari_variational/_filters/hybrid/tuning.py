@@ -25,6 +25,11 @@ PLAIN = 0.025
 """Where it leaves less than this, there is little detail, and the second pass shrinks more."""
 PLAIN_FACTORS = (0.85, 2.0)
 """The least and the most by which that multiplies the noise's variance."""
+TEXTURE_WIDTHS = (0.7, 4.5)
+"""Pixels. The σ of the blur that picks the middle frequencies, and of the window for their power."""
+USUALLY_LOST, MOST_LOST = 0.92, 2.0
+"""That power in the pilot's residual over the noise's, in a plain area and in a dense texture."""
+_SPARING = 1.0  # The first pass's variance falls by this power of the ratio.
 _STANDS_OUT = 9.0  # Variances. Noise alone passes it in one coefficient of 370.
 _GAINS = (0.0, 0.03)  # `relative_gain`, from none to that of 1000 photons.
 _GRAINS = (1.45, 1.75)  # Pixels. Between these widths, noise turns from fine to coarse.
@@ -63,6 +68,11 @@ LINEAR_SPECKLE = Tuning(0.9, 0.47, 0.45, 6.0, 0.48, 0.73, 0.0)
 def coarseness(noise: Noise) -> float:
     """From 0 to 1, how far the noise has a grain, which takes larger blocks to average out."""
     return 1.0 if noise.kind == "speckle" else float(np.interp(grain(noise), _GRAINS, (0, 1)))
+
+
+def sparing(noise: Noise) -> float:
+    """`_SPARING`, or less for coarse noise, which a lost texture cannot be told from."""
+    return _SPARING * (1 - coarseness(noise))
 
 
 def for_noise(noise: Noise) -> Tuning:

@@ -7,7 +7,7 @@ Arrays are float32 (times, *space), with one time point for a single frame.
 """
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._kernels.blur import blurred, gaussian_taps
+from ..._kernels.blur import blurred, gaussian_gains, gaussian_taps
 
 Spectrum = Callable[[tuple[int, ...]], np.ndarray]
 """For a block's shape, the variance of each cosine coefficient of unit noise."""
@@ -63,16 +63,6 @@ def _widths(shape: tuple[int, ...], null: Null, width: float, duration: float = 
     return [sigma if size > 1 else 0.0 for sigma, size in zip(along, shape, strict=True)]
 
 
-def _response(sigmas: Sequence[float], sizes: Sequence[int]) -> np.ndarray:
-    """The blur's gain for each coefficient of a block, read midway between their frequencies."""
-    gains = []
-    for sigma, size in zip(sigmas, sizes, strict=True):
-        taps = gaussian_taps(sigma)
-        phases = np.pi * np.outer(np.arange(size) + 0.5, np.arange(len(taps)) - len(taps) // 2)
-        gains.append(np.cos(phases / size) @ taps)
-    return np.asarray(reduce(np.multiply.outer, gains))
-
-
 @lru_cache(256)
 def _white_share(sigma: float, size: int) -> np.ndarray:
     """At each place on an axis, the share of white noise's variance that a mirrored blur leaves."""
@@ -97,8 +87,8 @@ def standard_errors(noise: np.ndarray, null: Null, blob: Blob, workers: int = 1)
         power = np.maximum(power / np.float32(_ORDINARY), settled, out=settled)
     sizes = tuple(min(size, 32) for size in shape[1:])
     spectrum = null.spectrum(sizes)
-    in_detail = np.mean(np.square(1 - _response(fine[1:], sizes)) * spectrum)
-    in_window = np.average(spectrum, weights=np.square(_response(own[1:], sizes)))
+    in_detail = np.mean(np.square(1 - gaussian_gains(fine[1:], sizes)) * spectrum)
+    in_window = np.average(spectrum, weights=np.square(gaussian_gains(own[1:], sizes)))
     power *= np.square(null.strength, dtype=np.float32) * np.float32(
         in_window / max(in_detail, 1e-6)
     )
