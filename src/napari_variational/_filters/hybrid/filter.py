@@ -131,7 +131,10 @@ class HybridFilter:
 
         def by_plainness(slab: slice, left: np.ndarray = left) -> None:
             factor = np.sqrt(np.sqrt(np.float32(tuning.PLAIN) / left[:, slab]))
-            left[:, slab] = variances[:, slab] * factor.clip(*tuning.PLAIN_FACTORS)
+            empty = (np.float32(tuning.EMPTY * self._usual) / left[:, slab]).clip(
+                1, tuning.MOST_FOR_EMPTY
+            )
+            left[:, slab] = variances[:, slab] * factor.clip(*tuning.PLAIN_FACTORS) * empty
 
         self._each_slab(by_plainness)
         result, left = self._wiener(guide, left, 1, settings.part(0.5, 1))

@@ -25,6 +25,9 @@ PLAIN = 0.025
 """Where it leaves less than this, there is little detail, and the second pass shrinks more."""
 PLAIN_FACTORS = (0.85, 2.0)
 """The least and the most by which that multiplies the noise's variance."""
+EMPTY, MOST_FOR_EMPTY = 0.006, 3.0
+"""Where it leaves less than this of the coarse bands' variance, it has kept little but the blocks'
+means. Their noise is then most of the pilot, and the factor rises in proportion, up to a limit."""
 TEXTURE_WIDTHS = (0.7, 4.5)
 """Pixels. The σ of the blur that picks the middle frequencies, and of the window for their power."""
 USUALLY_LOST, MOST_LOST = 0.92, 2.0
@@ -80,7 +83,9 @@ def for_noise(noise: Noise) -> Tuning:
     if noise.kind == "speckle":
         return LOG_SPECKLE.towards(LINEAR_SPECKLE, speckle_linearity(noise))
     softness = max(float(np.interp(relative_gain(noise), _GAINS, (0, 1))), coarseness(noise))
-    return SHARP.towards(SOFT, softness)
+    tuned = SHARP.towards(SOFT, softness)
+    # A loud grain of coarse noise has no like, so non-local means would keep it as a spot.
+    return tuned._replace(alike_at_edges=tuned.alike_at_edges * (1 - coarseness(noise) / 2))
 
 
 def for_frame(frame: Frame, noise: Noise) -> Tuning:
@@ -114,14 +119,8 @@ class _Side(NamedTuple):
 _SIDES = {  # By the number of axes, for each pass.
     1: (list(map(_Side, (16, 32, 64))), list(map(_Side, (8, 16, 32, 64, 128)))),
     2: (
-        [_Side(8, coarse=0), _Side(16)],
-        [
-            _Side(4, fine=1.5, coarse=0),
-            _Side(8, fine=0),
-            _Side(16),
-            _Side(64, fine=0),
-            _Side(64, coarse=0, calibrate=True),
-        ],
+        [_Side(8, coarse=0), _Side(16), _Side(32, fine=0)],
+        [_Side(4, fine=1.5, coarse=0), _Side(8, fine=0), _Side(16), _Side(64, calibrate=True)],
     ),
     3: ([_Side(8)], [_Side(4, coarse=0), _Side(8, fine=0), _Side(16)]),
 }
