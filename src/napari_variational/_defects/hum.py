@@ -131,7 +131,8 @@ def _dependence_on_light(
     """The slope β of ``amplitude = a (1 + β (g − 1))`` by weighted least squares, and its error.
 
     g is the noise's variance by its law, over the mean of that. It rises no faster than the light
-    does, so a wave that the light carries has β ≥ 1. Hum has β = 0.
+    does, so a wave that the light carries has β ≥ 1. Hum has β = 0. The error adds `_PRECISION`,
+    over the spread of g, to White's (1980). ``frequency`` is (Y, X), in cycles a pixel.
     """
     parts = []
     for plane in planes:
@@ -140,15 +141,15 @@ def _dependence_on_light(
         light = blurred((plane - wave - plane.mean()) / noise.sigma, (_LIGHT, _LIGHT))
         variance = law_of(noise).at(plane.mean() + noise.sigma * light.astype(float))
         parts.append([np.cos(np.angle(amplitude * carrier)), detail, weights, variance.clip(0)])
-    phase, detail, weights, variance = (
+    cosine, detail, weights, variance = (
         np.concatenate(each, axis=None, dtype=float) for each in zip(*parts, strict=True)
     )
-    leverage = weights * phase**2 / np.sum(weights * phase**2)
+    leverage = weights * cosine**2 / np.sum(weights * cosine**2)
     rise = variance / (leverage @ variance + 1e-300) - 1
-    products = weights * phase * detail / np.sum(weights * phase * detail)
+    products = weights * cosine * detail / np.sum(weights * cosine * detail)
     spread = leverage @ rise**2 + 1e-12
-    chance = np.sum(np.square((products - leverage) * rise)) / spread**2
-    return float(products @ rise / spread), float(chance + _PRECISION**2 / spread) ** 0.5
+    sampling_variance = np.sum(np.square((products - leverage) * rise)) / spread**2
+    return float(products @ rise / spread), float(sampling_variance + _PRECISION**2 / spread) ** 0.5
 
 
 def _subtracted(frame: Frame, hum: tuple[float, ...]) -> Frame:

@@ -65,7 +65,10 @@ def unmeasured_masked(frame: Frame) -> Frame:
 
 
 def estimate(frames: list[Frame], kind: str = "auto", workers: int = 1) -> Estimate:
-    """The defects and the noise of ``frames``, which are parts of one channel with one shape."""
+    """The defects and the noise of ``frames``, which are parts of one channel with one shape.
+
+    ``kind`` is ``"auto"`` or a kind of `Noise`. The result is in the frames' units.
+    """
 
     def find(defects: Sequence[FrameDefect], frames: list[Frame]) -> Estimate:
         frames = [frame for frame in frames if not frame.is_empty]

@@ -58,7 +58,11 @@ def between_frames(pairs: Iterable[Sequence[Frame]], kind: str, single: Noise) -
     kind = "speckle" if single.kind == "speckle" else kind  # A difference has lost its long tail.
 
     def along(axis: np.ndarray, fallback: Noise) -> Noise:
-        """The noise of one colour component, or ``fallback`` if either has none."""
+        """The noise of the mixture ``axis`` of the colours, or ``fallback`` if either has none.
+
+        Its frames hold the difference, and then the intensity that the noise depends on. Variances
+        mix by the squares of ``axis``, so that intensity does too.
+        """
         frames = [
             frame.with_data(
                 np.concatenate(

@@ -192,7 +192,10 @@ class Field:
         return np.full(self.shape, level * first.coarse_factor(), np.float32)
 
     def without_bias(self, image: np.ndarray) -> np.ndarray:
-        """``max(m − σ bias(m / σ), 0)`` of a denoised magnitude ``m``, in the frame's units."""
+        """``max(m − σ bias(m / σ), 0)`` of a denoised magnitude ``m``, in the frame's units.
+
+        ``image`` is (colours, *space). σ is above 0, and the first component's serves all colours.
+        """
         result = np.empty_like(image)
 
         def job(slab: slice) -> None:

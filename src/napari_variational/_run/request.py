@@ -285,6 +285,10 @@ class Request:
         return replace(recipe, noises=noises, blurs=blurs, across=None, **geometry)
 
     def _chosen(self, source: Source, settings: Settings) -> Recipe:
+        """Measure each channel's noise, and choose the weights that were left out.
+
+        A model whose weights are all given may need no noise, and gets no warning about its input.
+        """
         model, layout = as_model(self.model), source.layout
         in_time = "T" in (self._across(layout.axes) or "")
 

@@ -125,6 +125,7 @@ def converted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
         return np.where(np.isinf(values), values, np.clip(values, -top, top)).astype(dtype)
     wide = values.astype(np.float32 if dtype.itemsize <= 2 and values.itemsize <= 4 else np.float64)
     limits = np.iinfo(dtype)
+    # As a float, the largest 64-bit integer rounds up to one that no longer fits.
     top = np.nextafter(float(limits.max), 0) if dtype.itemsize == 8 else limits.max
     np.nan_to_num(wide, copy=False)
     return np.clip(np.rint(wide, out=wide), limits.min, top, out=wide).astype(dtype)

@@ -54,8 +54,11 @@ class BlockGrid:
     def _applied(
         self, matrices: list[np.ndarray], from_right: np.ndarray, values: np.ndarray
     ) -> np.ndarray:
-        """Apply one matrix along each block axis. ``from_right`` is the last one, transposed."""
-        # Many small products, which BLAS does on the calling thread.
+        """Apply a square matrix along each axis of flattened blocks (..., blocks, pixels).
+
+        ``from_right`` is the last axis's matrix, transposed.
+        """
+        # ``rows`` only keeps each product small, so that BLAS does it on the calling thread.
         after = len(from_right)
         rows = values.shape[-2] if after == self.pixels else self.pixels // after
         result = values.reshape(-1, rows, after) @ from_right

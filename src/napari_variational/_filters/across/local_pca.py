@@ -52,7 +52,7 @@ class LocalPCA:
 
     def __init__(self, sweep: Sweep, pilot: np.ndarray | None) -> None:
         self._sweep, self._pilot = sweep, pilot
-        # Half octaves, in each of which a specimen's power is about level.
+        # Each frequency's half octave, and their sizes. Within one, a specimen's power is level.
         octaves = np.floor(2 * np.log2(np.maximum(sweep.blocks.radii, 1.5)) + 1e-9)
         _, self._bands, self._counts = np.unique(octaves, return_inverse=True, return_counts=True)
 
@@ -76,7 +76,9 @@ class LocalPCA:
     def _shrunk(self, noisy: np.ndarray, pilot: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """Shrink whitened DCT coefficients (blocks, channels, frames, bands) in their PCA basis.
 
-        Returns the part to remove, and the variance left in each frame, summed over the bands.
+        A band is one frequency here. Returns the part to remove, in that shape and in σ, and the
+        variance left in each (block, channel, frame) in σ², summed over the bands. That includes
+        1 / frames for the channel's mean, which was taken out beforehand and is not shrunk.
         """
         stage, shape = 0 if pilot is None else 1, noisy.shape
         signal = pilot
@@ -88,7 +90,7 @@ class LocalPCA:
         bases = [basis.mT for basis in forward]
         rows = _mixed(forward, noisy).reshape(-1, shape[3])
         kept = np.empty(len(rows), np.float32)
-        if pilot is None:
+        if pilot is None:  # Both leave what they remove in ``rows``, and Σ gain² in ``kept``.
             shrink_blindly(rows, self._bands, self._counts, _EVIDENCE[stage], kept)
         else:
             guide = _mixed(forward, pilot).reshape(rows.shape)

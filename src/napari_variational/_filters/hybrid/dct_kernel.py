@@ -34,8 +34,9 @@ _index = ir.IntType(64)
 class _Line:
     """Emits LLVM code for the product of a square matrix and one line of a batch of blocks.
 
-    ``args`` is (matrices, source, target, where). ``where`` holds the matrix's offset and size,
-    then the offset and the stride of the line in the source, and the same in the target.
+    ``args`` is (matrices, source, target, where), as each intrinsic below takes them. The three
+    arrays are flat float32, and source and target do not overlap. ``where`` holds the matrix's offset
+    and size, then the offset and the stride of the line in the source, and the same in the target.
     """
 
     def __init__(self, context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> None:
@@ -44,7 +45,9 @@ class _Line:
             context.make_array(kind)(context, build, value).data
             for kind, value in zip(signature.args[:3], args[:3], strict=True)
         )
-        self._corner, self.size, *self._lines = cgutils.unpack_tuple(build, args[3])
+        where = cgutils.unpack_tuple(build, args[3])
+        self._corner, self.size = where[:2]
+        self._in_source, self._in_target = where[2:4], where[4:]
         self.half = build.ashr(self.size, _index(1))
 
     def _places(self, pixel: ir.Value, start: ir.Value, step: ir.Value) -> list[ir.Value]:
@@ -53,11 +56,11 @@ class _Line:
 
     def load(self, pixel: ir.Value) -> list[Lanes]:
         return [
-            Lanes.load(self.build, self._source, at) for at in self._places(pixel, *self._lines[:2])
+            Lanes.load(self.build, self._source, at) for at in self._places(pixel, *self._in_source)
         ]
 
     def store(self, pixel: ir.Value, values: list[Lanes]) -> None:
-        for at, value in zip(self._places(pixel, *self._lines[2:]), values, strict=True):
+        for at, value in zip(self._places(pixel, *self._in_target), values, strict=True):
             value.store(self._target, at)
 
     def unrolled(self, function: Callable[[list[Lanes]], list[Lanes]]) -> ir.Block:
@@ -192,7 +195,7 @@ def _inverse(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
 
 @intrinsic
 def _banded(_: Any, matrix: Any, source: Any, target: Any, where: Any) -> Any:
-    """One line times a matrix that is zero beyond `BAND` entries from its diagonal."""
+    """One line times a matrix that is zero beyond `BAND` entries from its diagonal. See `_Line`."""
 
     def emit(context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> Any:
         line = _Line(context, build, signature, args)
