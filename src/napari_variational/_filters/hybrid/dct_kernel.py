@@ -34,9 +34,9 @@ _index = ir.IntType(64)
 class _Line:
     """Emits LLVM code for the product of a square matrix and one line of a batch of blocks.
 
-    ``args`` is (matrices, source, target, where), as each intrinsic below takes them. The three
-    arrays are flat float32, and source and target do not overlap. ``where`` holds the matrix's offset
-    and size, then the offset and the stride of the line in the source, and the same in the target.
+    ``args`` is (matrices, source, target, where), as each intrinsic below takes them. The arrays
+    are flat float32, and source and target do not overlap. ``where`` holds the matrix's offset and
+    size, then the offset and the stride of the line in the source, and the same in the target.
     """
 
     def __init__(self, context: Any, build: ir.IRBuilder, signature: Any, args: Any) -> None:
@@ -77,7 +77,7 @@ class _Line:
             with cgutils.for_range_slice(build, *map(_index, (0, BATCH, WIDTH))) as (lane, _):
                 sources, targets = (
                     [build.add(self._places(_index(i), *line)[0], lane) for i in range(size)]
-                    for line in (self._lines[:2], self._lines[2:])
+                    for line in (self._in_source, self._in_target)
                 )
                 results = function([Lanes.load(build, self._source, at) for at in sources])
                 for at, value in zip(targets, results, strict=True):

@@ -26,7 +26,7 @@ PLAIN = 0.025
 PLAIN_FACTORS = (0.85, 2.0)
 """The least and the most by which that multiplies the noise's variance."""
 EMPTY, MOST_FOR_EMPTY = 0.006, 3.0
-"""Where it leaves less than this of the coarse bands' variance, it has kept little but the blocks'
+"""Where it leaves less than this of the coarse bands' variance, it kept little but the blocks'
 means. Their noise is then most of the pilot, and the factor rises in proportion, up to a limit."""
 TEXTURE_WIDTHS = (0.7, 4.5)
 """Pixels. The σ of the blur that picks the middle frequencies, and of the window for their power."""
