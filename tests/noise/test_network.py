@@ -45,7 +45,7 @@ def test_the_survey_is_symmetric(change, back):
 
 def test_the_weights_are_small():
     folder = resources.files("napari_variational._noise.learned")
-    sizes = [len((folder / f"{name}.npz").read_bytes()) for name in ("survey", "follow")]
+    sizes = [len(each.read_bytes()) for each in folder.iterdir() if each.name.endswith(".npz")]
     assert sum(sizes) < 1e6
 
 

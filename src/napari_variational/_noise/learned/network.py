@@ -218,7 +218,7 @@ def read_weights(path: Traversable) -> dict[str, np.ndarray]:
 
 @cache
 def packaged(network: str) -> dict[str, np.ndarray]:
-    """The weights that ship with the package, of ``"survey"`` or ``"follow"``."""
+    """The weights that ship with the package, of "survey", "second_survey" or "follow"."""
     return read_weights(resources.files(__package__) / f"{network}.npz")
 
 

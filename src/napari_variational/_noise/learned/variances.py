@@ -12,6 +12,7 @@ from .features import Cells
 from .network import Inputs, Trained, packaged
 
 _LEAST_VALID = 1e-5  # A masked cell still counts this much, so that no average is empty.
+_DOUBTFUL = (0.2, 0.3)  # Between these uncertainties, the second survey comes to count in full.
 
 
 class Survey(NamedTuple):
@@ -60,14 +61,27 @@ def survey_inputs(
 
 
 def survey(cells: Cells, axis: Sequence[float], is_difference: bool) -> Survey:
-    """The noise of the colour mixture ``axis``, in frames or in a difference of two."""
+    """The noise of the colour mixture ``axis``, in frames or in a difference of two.
+
+    Where the network is in doubt, a second one is asked, which learned from other simulations. Their
+    answers are averaged with the weights ``uncertainty⁻⁴``, as logarithms.
+    """
     inputs, intensity, bins, unit = survey_inputs(cells, axis, is_difference)
-    logarithms, verdict = network.survey(
-        Trained(packaged("survey"), cells.mean.shape), inputs, intensity, bins
-    )
-    uncertainty, speckle = verdict[0].tolist()
-    variances = np.exp(logarithms[0].clip(-30, 30).astype(float) + unit)
-    return Survey(variances, float(np.exp(uncertainty)), float(special.expit(speckle)))
+
+    def answer(name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The log variances (cells, 49), and the log uncertainty and log odds of speckle."""
+        ops = Trained(packaged(name), cells.mean.shape)
+        logarithms, verdict = network.survey(ops, inputs, intensity, bins)
+        return logarithms[0].clip(-30, 30).astype(float), verdict[0].astype(float)
+
+    logarithms, verdict = answer("survey")
+    if doubt := np.interp(verdict[0], np.log(_DOUBTFUL), (0, 1)):
+        others, its_verdict = answer("second_survey")
+        share = doubt * special.expit(4 * (verdict[0] - its_verdict[0]))
+        logarithms += share * (others - logarithms)
+        verdict += share * (its_verdict - verdict)
+    uncertainty, speckle = np.exp(verdict[0]), special.expit(verdict[1])
+    return Survey(np.exp(logarithms + unit), float(uncertainty), float(speckle))
 
 
 def follow(
