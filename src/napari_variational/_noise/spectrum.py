@@ -138,3 +138,15 @@ def passed_by_blur(noise: Noise, shape: Sequence[int], widths: Sequence[float]) 
     sizes = tuple(min(size, 16) for size in shape)
     gains = np.square(gaussian_gains(widths, sizes))
     return float(np.mean(block_spectrum(noise, sizes) * gains))
+
+
+def planes_in_a_grain(noise: Noise) -> float:
+    """How many planes of a volume share their noise: ``Σ P² / Σ P̄²``, which is 1 if none do.
+
+    P is the spectrum, and P̄ its mean along the depth. It also sees a grain that lies aslant.
+    """
+    table = np.array(noise.spectrum)
+    if table.ndim < 3:
+        return 1.0
+    in_planes = table.mean(axis=int(np.argmin(table.shape)))
+    return float(np.mean(np.square(table)) / np.mean(np.square(in_planes)))

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._frame import Frame, dimensions
 from ..._noise.description import Noise, grain, relative_gain, speckle_linearity
+from ..._noise.spectrum import planes_in_a_grain
 from .sliding_dct import BlockSize
 
 GUIDE_IN_VALUES = 0.27
@@ -36,6 +37,7 @@ _SPARING = 1.0  # The first pass's variance falls by this power of the ratio.
 _STANDS_OUT = 9.0  # Variances. Noise alone passes it in one coefficient of 370.
 _GAINS = (0.0, 0.03)  # `relative_gain`, from none to that of 1000 photons.
 _GRAINS = (1.45, 1.75)  # Pixels. Between these widths, noise turns from fine to coarse.
+_DEPTHS = (1.1, 1.4)  # Planes. The same, for a grain that runs through a volume in any direction.
 _VOLUME_LIKENESS = 1.28  # A volume's patches have more pixels, and are less often alike by chance.
 
 
@@ -68,9 +70,12 @@ LINEAR_SPECKLE = Tuning(0.9, 0.47, 0.45, 6.0, 0.48, 0.73, 0.0)
 """For speckle whose long tail pointed up, and has been compressed."""
 
 
+@lru_cache(64)
 def coarseness(noise: Noise) -> float:
     """From 0 to 1, how far the noise has a grain, which takes larger blocks to average out."""
-    return 1.0 if noise.kind == "speckle" else float(np.interp(grain(noise), _GRAINS, (0, 1)))
+    by_grain = np.interp(grain(noise), _GRAINS, (0, 1))
+    by_depth = np.interp(planes_in_a_grain(noise), _DEPTHS, (0, 1))
+    return 1.0 if noise.kind == "speckle" else float(max(by_grain, by_depth))
 
 
 def sparing(noise: Noise) -> float:

@@ -25,8 +25,6 @@ _SETTLED = 5.0  # Pixels. Under a window of this σ, the noise's power is known 
 _ORDINARY = 2.0  # Times that, what chance or a spot's shot noise gives under a narrow window.
 _MOST_KEPT = 4.0  # What the result holds of a sum is evidence up to this many times what it lacks.
 _DILATION = 7.0  # A place is put back whole if one over this of its window is significant.
-_FAINT = 1.6  # Squared standard errors. A change with less energy is mostly noise that was left.
-_REFITTED = 0.6  # The share of a fit that is taken. All would overshoot, as it fits that noise too.
 _RING = 3.0  # In a window's σ, the radius at which a spot's surroundings are read.
 _COMPANY = 25.0  # In a window's σ, how far away other detections lower the threshold.
 _FEW, _MANY = 0.25, 1.0  # Windows that they fill: what chance gives, and what counts in full.
@@ -160,20 +158,3 @@ def put_back(
             share = _DILATION * blurred(np.clip(scores, 0, 1, out=scores), pooled, workers)
             outline = _widths(data.shape, null, blob.outline * blob.width, blob.duration)
             image += np.minimum(share, 1, out=share) * blurred(data - image, outline, workers)
-
-
-def refit(
-    data: np.ndarray, image: np.ndarray, change: np.ndarray, null: Null, blob: Blob, workers: int
-) -> None:
-    """Add ``a × change`` to ``image`` in place, where ``a ≥ 0`` is fitted under the window.
-
-    ``change`` is what the result has kept of its events. As a window it fits them better than any
-    Gaussian, and adds next to no noise (Deledalle et al. 2017). The least-squares ``a`` is shrunk
-    by ``z² / (z² + threshold²)`` for its z-score, and where ``change`` is as faint as the noise.
-    """
-    widths, residual = _widths(data.shape, null, blob.width, blob.duration), data - image
-    variance = np.square(standard_errors(residual, null, blob, workers))
-    energy = blurred(change * change, widths, workers) + _FAINT * variance
-    amount = np.maximum(blurred(change * residual, widths, workers), 0) / energy
-    squared_score = np.minimum(np.square(amount) * energy / variance, 1e6)
-    image += _REFITTED * amount * squared_score / (squared_score + blob.threshold**2) * change
