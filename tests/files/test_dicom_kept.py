@@ -224,3 +224,27 @@ def test_a_measured_pixel_neither_stays_nor_becomes_padding():
     assert np.argwhere(result.pixel_array == result.PixelPaddingValue)[:, 0].tolist() == [0] * 10
     found = apply_modality_lut(result.pixel_array, result)
     np.testing.assert_allclose(found[1:], values[1:], atol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("rescale", "line"),
+    [(None, (0.1, 0)), ((1, 0), (0.1, 7)), ((2.5, -100), (0.1, 0)), ((2.5, -100), (2.5, -100))],
+)
+def test_a_philips_mapping_reads_the_same_by_dcm2niixs_rule(rescale, line):
+    def values(file):
+        """The mapping's slope stands in for a rescale's of 1, and its intercept for one of 0."""
+        (found,) = file.RealWorldValueMappingSequence
+        slope, intercept = file.get("RescaleSlope", 1), file.get("RescaleIntercept", 0)
+        slope = found.RealWorldValueSlope if slope == 1 else slope
+        return file.pixel_array * float(slope) + float(intercept or found.RealWorldValueIntercept)
+
+    stated = dict(zip(("RescaleSlope", "RescaleIntercept"), rescale or (), strict=False))
+    mappings = [mapping(*map(float, line))]
+    write("in.dcm", scan(PLANE, "Philips", RealWorldValueMappingSequence=mappings, **stated))
+    source = read("in.dcm")
+    said = " ".join(save("out.dcm", replace(source, array=np.float32(source.array))))
+    result = pydicom.dcmread("out.dcm")
+    np.testing.assert_allclose(values(result), values(pydicom.dcmread("in.dcm")), rtol=1e-6)
+    found = real_world(result.pixel_array, result.RealWorldValueMappingSequence[0])
+    np.testing.assert_allclose(found, line[0] * PLANE + line[1], rtol=1e-6)
+    assert ("values are rounded" in said) == (rescale != line)

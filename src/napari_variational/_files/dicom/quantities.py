@@ -11,6 +11,8 @@ from . import private
 from .attributes import Attributes, scalar
 
 _NO_UNIT = ("", "1", "no units")
+_TABLE = "a table of real-world values"
+_PHILIPS_LINE = "a real-world mapping that dcm2niix would misread beside a new rescale"
 
 
 @dataclass
@@ -18,8 +20,8 @@ class Quantities:
     bids: dict[str, Any] = field(default_factory=dict)
     """Under dcm2niix's names."""
     native: list[str] = field(default_factory=list)
-    is_tabulated: bool = False
-    """Whether a real-world mapping is a table, with an entry for each stored value."""
+    tie: str | None = None
+    """What holds only for the source's stored values, so that a DICOM result must keep those."""
 
 
 def _rounded(number: float) -> float:
@@ -31,7 +33,8 @@ def _add_mapping(found: Quantities, item: Any, rescale: tuple[float, float] | No
     unit = str(codes[0].get("CodeValue") or "")
     name = "the real-world value mapping" + ("" if unit in _NO_UNIT else f" to {unit}")
     slope = scalar(item.get("RealWorldValueSlope"))
-    found.is_tabulated |= "RealWorldValueLUTData" in item
+    if "RealWorldValueLUTData" in item:
+        found.tie = _TABLE
     if slope is None or rescale is None or found.bids:
         found.native.append(name)
         return
@@ -51,6 +54,11 @@ def quantities_of(attributes: Attributes, rescale: tuple[float, float] | None) -
     found = Quantities()
     for item in attributes.items("RealWorldValueMappingSequence"):
         _add_mapping(found, item, rescale)
+    # In Philips's files, dcm2niix takes the mapping's slope where the rescale's is 1, and its
+    # intercept where the rescale's is 0. So a new rescale is safe only if the two lines are one.
+    is_philips = "PHILIPS" in str(attributes.get("Manufacturer")).upper()
+    if is_philips and "PhilipsRWVSlope" in found.bids:
+        found.tie = found.tie or _PHILIPS_LINE
     if rescale and (scale := scalar(attributes.private(private.PHILIPS_SCALE_SLOPE))):
         found.bids |= {
             "PhilipsRescaleSlope": 1,

@@ -40,10 +40,14 @@ def has_no_rescale(slices: tuple[Slice, ...]) -> bool:
     return len(first.shape) > 2 or (is_plain and first.traits["modality"] not in _RESCALED)
 
 
+def tie_of(slices: tuple[Slice, ...]) -> str | None:
+    """`Quantities.tie`, of any slice."""
+    return next((its.quantities.tie for its in slices if its.quantities.tie and its.rescale), None)
+
+
 def own_storage(slices: tuple[Slice, ...], is_residual: bool) -> Storage | None:
-    """The source's, if it has no rescale, or a table of real-world values that must stay true."""
-    is_tabulated = any(its.quantities.is_tabulated and its.rescale for its in slices)
-    if has_no_rescale(slices) or (is_tabulated and not is_residual):
+    """The source's, if it has no rescale, or real-world values that are tied to it."""
+    if has_no_rescale(slices) or (tie_of(slices) and not is_residual):
         bits = max(its.bits for its in slices)
         return Storage(np.result_type(*{its.stored for its in slices}), bits, None)
     return None

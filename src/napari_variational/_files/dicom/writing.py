@@ -23,7 +23,7 @@ from .encoding import copied
 from .padding import Padding
 from .pixels import values_of
 from .slices import Slice, Template, header_of, load
-from .storage import Storage, fitted_storage, has_no_rescale, own_storage
+from .storage import Storage, fitted_storage, has_no_rescale, own_storage, tie_of
 
 _MOST_BYTES = 2**32 - 2
 _EXTREMES = {"SmallestImagePixelValue": min, "LargestImagePixelValue": max}
@@ -78,7 +78,7 @@ def carried(path: Path, like: Dataset, dtype: np.dtype) -> tuple[str, ...]:
 def losses(path: Path, like: Dataset, dtype: np.dtype) -> Iterator[str]:
     slices = like.template.slices
     if dtype.kind == "f" and (storage := own_storage(slices, like.is_residual)):
-        reason = "no rescale" if has_no_rescale(slices) else "a table of real-world values"
+        reason = "no rescale" if has_no_rescale(slices) else tie_of(slices)
         yield (
             f"DICOM of this kind has {reason}, so the values are rounded and clipped to its "
             f"{storage.bits} bits. Write a TIFF to keep the fractions."
