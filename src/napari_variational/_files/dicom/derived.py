@@ -3,10 +3,13 @@
 Every element is kept, private ones too, unless it has become false.
 """
 
+import json
 from collections.abc import Iterator
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 from ..dataset import NOTE_KEY, library
@@ -18,6 +21,9 @@ from .storage import Storage
 _GROUP, _NOTE = 0x0099, 0x01
 _LONGEST_DESCRIPTION, _LONGEST_DERIVATION = 64, 1024
 _SERIES_OFFSET = 1000
+_SMOOTHING = ("113087", "Smoothing")
+_SHARPENING = ("113086", "Edge enhancement")  # DICOM's derivations (CID 7203) lack deconvolution.
+_SUBTRACTION = ("113062", "Pixel by pixel subtraction")
 
 # These describe the source's own pixels, bytes or identity.
 _STALE = frozenset(
@@ -88,6 +94,13 @@ class Series:
     organisation: str = field(default_factory=_new_uid)
     made: datetime = field(default_factory=datetime.now)
 
+    @cached_property
+    def _is_deconvolved(self) -> bool:
+        """Whether the note is a recipe that undoes a blur."""
+        with suppress(ValueError, TypeError, KeyError):
+            return any("blur" in channel for channel in json.loads(self.note)["channels"])
+        return False
+
     def derive(self, header: Any, slices: list[Slice]) -> None:
         """Change a source's header, for a file with the frames of those slices, one for each."""
         frames = [its.frame for its in slices]
@@ -155,8 +168,8 @@ class Series:
             source = reference(
                 PurposeOfReferenceCodeSequence=purpose, SpatialLocationsPreserved="YES", **more
             )
-            how = ("113062", "Pixel by pixel subtraction")
-            how = how if self.is_residual else ("113087", "Smoothing")
+            how = _SHARPENING if self._is_deconvolved else _SMOOTHING
+            how = _SUBTRACTION if self.is_residual else how
             return {"SourceImageSequence": [source], "DerivationCodeSequence": _code(*how)}
 
         if not (groups := header.get("PerFrameFunctionalGroupsSequence")):
@@ -184,7 +197,10 @@ class Series:
             header.SamplesPerPixel, header.PlanarConfiguration = 3, 0
 
     def _identify(self, header: Any) -> None:
-        what = "Residual of denoising" if self.is_residual else "Denoised"
+        if self._is_deconvolved:
+            what = "Residual of deconvolution" if self.is_residual else "Deconvolved"
+        else:
+            what = "Residual of denoising" if self.is_residual else "Denoised"
         what = f"{what if self.note else 'Processed'}, not for diagnosis"
         old = text_of(header, "SeriesDescription")
         words = old if old.startswith(what) else f"{what}: {old}" if old else what
