@@ -14,6 +14,7 @@ from .._messages import Message, Setting, bad_file, bad_format
 from .._notices import ignored
 from . import suffix_of
 from .dataset import CUT_SHORT, NOTE_KEY, UNKNOWN, Dataset, NotAnImage, library
+from .lazy import Window
 from .losses import of_colours, of_orientation, of_polarity, of_start_time
 from .raw import mapped
 from .targets import Arrangement, Raw, Target
@@ -25,6 +26,7 @@ _STACKS = (".mrcs", ".st", ".ali")  # Particles and tilt series, whose sections 
 _VOLUME, _VOLUMES = 1, 401  # Space groups. That of images is 0.
 _MARK = f"{NOTE_KEY}:".encode()  # Starts the note, at the end of the extended header.
 _VALUES_AT_ONCE = 1 << 20
+_LARGEST = float(np.finfo(np.float32).max)
 _LABELS, _EXTENDED, _SYMMETRY = "the MRC labels", "the MRC extended header", "the space group"
 _WRITERS = (b"Created by mrcfile.py", NOTE_KEY.encode())  # Labels that say nothing else.
 
@@ -227,6 +229,21 @@ def _new_header(path: Path, like: Dataset, shape: tuple[int, ...]) -> tuple[Any,
     return header, extended
 
 
+@dataclass(frozen=True)
+class _Bounded:
+    """A target that refuses what float32 would turn into infinity."""
+
+    target: Target
+
+    def __setitem__(self, window: Window, block: np.ndarray) -> None:
+        is_wide = block.dtype.kind == "f" and block.itemsize > 4
+        if is_wide and (np.isfinite(block) & (np.abs(block) > _LARGEST)).any():
+            raise bad_format(
+                f"MRC cannot hold values beyond {_LARGEST:.2g}.", "Write NRRD or TIFF instead."
+            )
+        self.target[window] = block
+
+
 @contextmanager
 def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) -> Iterator[Target]:
     """An MRC source lends its headers, so that the result lies exactly on it."""
@@ -251,7 +268,7 @@ def create(path: Path, like: Dataset, dtype: np.dtype, text: str, cores: Any) ->
     path.write_bytes(header.tobytes() + extended)
     offset = _HEADER_BYTES + len(extended)
     raw = Raw(path, offset, arrangement.shape if arrangement else like.shape, stored)
-    yield arrangement.over(raw) if arrangement else raw
+    yield _Bounded(arrangement.over(raw) if arrangement else raw)
     values = mapped(path, offset, [prod(like.shape)], stored)
     header.dmin, header.dmax, header.dmean, header.rms = _statistics(values)
     with open(path, "r+b") as file:
