@@ -62,6 +62,21 @@ def test_tiles_on_a_cluster_follow_the_local_noise(address, model, memory, dimme
     assert 0 < rms((tiled - nv.denoise(image, model).image) / np.sqrt(clean / light)) < 0.02
 
 
+@pytest.mark.parametrize("memory", ["1GB", "2MB"], ids=["whole", "tiles"])
+def test_a_noise_map_reaches_the_workers(address, memory):
+    clean = scene((96, 640))
+    sigmas = np.broadcast_to(np.geomspace(3, 40, 640, dtype=np.float32), clean.shape)
+    tifffile.imwrite("sigmas.tif", sigmas)
+    tifffile.imwrite("uneven.tif", np.float32(np.random.default_rng(0).normal(clean, sigmas)))
+    common = ["uneven.tif", "--memory", memory, "--noise-map", "sigmas.tif", "-o"]
+    assert denoise(*common, "here.tif") == 0
+    assert denoise(*common, "there.tif", "--scheduler", address) == 0
+    assert denoise("uneven.tif", "--memory", memory, "-o", "without.tif") == 0
+    here, there, without = (tifffile.imread(f"{n}.tif") for n in ("here", "there", "without"))
+    np.testing.assert_array_equal(there, here)
+    assert rms(there - without) > 1
+
+
 def test_a_store_that_the_worker_cannot_see_is_an_error(address, tmp_path, monkeypatch, capsys):
     def write(*arguments, write=cluster.write):
         shutil.rmtree("in.zarr")
