@@ -79,7 +79,7 @@ def test_a_course_that_hangs_on_a_tie_has_no_vote():
 def test_the_noise_left_by_a_blur_is_predicted():
     stack = white(np.random.default_rng(0).normal(size=(1, 400, 400)))
     for width in (1.0, 2.0, 4.0):
-        measured = stack.blurred(stack.data[0, 0], width).var()
+        measured = ndimage.gaussian_filter(stack.data[0, 0], width, mode="wrap").var()
         assert stack.noise_left(0, width) == pytest.approx(measured, rel=0.15)
 
 
@@ -98,11 +98,13 @@ def test_windows_share_out_every_frame_and_do_not_move_as_a_series_grows():
 def test_a_still_scene_is_cleaner_than_its_mean_and_unrelated_frames_are_left_to_themselves():
     noise = np.random.default_rng(0).normal(size=(8, 48, 48))
     still = texture((48, 48)) + 0 * noise
-    image, unhelped = denoise(white(still + noise), Settings())
+    image, unhelped = denoise(white(still + noise), np.ones((1, 1, 48, 48)), Settings())
     assert np.mean((image[0] - still) ** 2) < 0.5 / len(noise)
     assert unhelped.mean() < 0.05
     unrelated = np.array([texture((48, 48), seed) for seed in range(8)])
-    assert denoise(white(unrelated + noise), Settings()).unhelped.mean() > 0.8
+    assert (
+        denoise(white(unrelated + noise), np.ones((1, 1, 48, 48)), Settings()).unhelped.mean() > 0.8
+    )
 
 
 @pytest.mark.parametrize("count", [0, 5, 128, 1000])

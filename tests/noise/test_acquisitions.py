@@ -16,6 +16,7 @@ KNOWN_LOSS = pytest.mark.xfail(
     raises=AssertionError,
     strict=True,
 )
+NOTICES = {"hot_pixel_pairs": ["filled"], "humming": ["subtracted"]}
 
 
 def margins(name):
@@ -26,8 +27,7 @@ def margins(name):
         result = nv.denoise(case.noisy, **case.options)
         found.append(margin(case, result.image))
         if seed == 0:
-            said = ["were filled" in sentence for sentence in nv.assess(result)]
-            assert said == [True] * (name == "hot_pixel_pairs")
+            assert [sentence.kind for sentence in nv.assess(result)] == NOTICES.get(name, [])
     return np.array(found)
 
 

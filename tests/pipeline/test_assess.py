@@ -7,6 +7,7 @@ from scenes import noisy, photograph, scene
 
 import napari_variational as nv
 from napari_variational._cli.main import main
+from napari_variational._cli.spelling import for_command
 from simulations.acquisitions import acquire
 
 IMAGE = noisy(photograph()).astype(np.float32)
@@ -62,7 +63,8 @@ def test_the_command_reports_the_verdict(memory, tmp_path, capsys):
     command = ["denoise", str(tmp_path / "a.tif"), "--memory", memory, "--overwrite", "-o"]
     command.append(str(tmp_path / "b.tif"))
     assert main([*command, "--model", "tv", "--weight", "1"]) == 0
-    assert verdict(IMAGE, nv.TV(1)) in capsys.readouterr().err
+    (sentence,) = nv.assess(nv.denoise(IMAGE, nv.TV(1)))
+    assert for_command(sentence) in capsys.readouterr().err
     assert main([*command, "--model", "tv", "--weight", "15"]) == 0
     assert "warning" not in capsys.readouterr().err
 

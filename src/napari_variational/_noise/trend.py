@@ -41,7 +41,7 @@ class _Design(NamedTuple):
 
 def _design(shape: tuple[int, ...], valid: np.ndarray | None = None) -> _Design:
     rng = np.random.default_rng(0)
-    here = [rng.integers(max(size - 1, 1), size=_POINTS) for size in shape]
+    here = [rng.integers(size, size=_POINTS) for size in shape]
     # One step along the diagonal would miss a ramp across it, so each point steps along one axis.
     axes = rng.choice(np.argsort(shape)[-2:], _POINTS)
     there = [np.minimum(at + (axes == a), shape[a] - 1) for a, at in enumerate(here)]
@@ -49,7 +49,7 @@ def _design(shape: tuple[int, ...], valid: np.ndarray | None = None) -> _Design:
         is_valid = valid[*here] & valid[*there]
         here, there = ([at[is_valid] for at in places] for places in (here, there))
     terms, next_terms = (np.stack(_monomials(places, shape), axis=1) for places in (here, there))
-    return _Design(tuple(here), tuple(there), np.linalg.pinv(terms), next_terms - terms)
+    return _Design(tuple(here), tuple(there), np.linalg.pinv(terms, 1e-10), next_terms - terms)
 
 
 _design_without_mask = lru_cache(8)(_design)

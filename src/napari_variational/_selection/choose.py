@@ -135,7 +135,7 @@ class Selection:
         searched, noise, measure = self._searched, self._noise, self._measure
         if self._preset and not self._preset.is_worth_a_search:
             return self._start({"weight": self._preset.weight})
-        if measure is None:
+        if measure is None or not self._frames:
             return self._start(typical_weights(searched, noise))
         if self._rule == "rule":
             tv_weight = _thesis_weight(self._frames, noise.sigma)

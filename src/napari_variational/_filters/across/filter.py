@@ -17,7 +17,7 @@ import numpy as np
 from ..._kernels.blur import blurred
 from ..._kernels.threads import parallel_map
 from ..._settings import Settings
-from ..residual.blobs import Blob, Null, put_back
+from ..residual.blobs import Blob, Null, put_back, refit
 from .aggregation import Scale, Sweep, WeightedMean
 from .block_matching import guide_from
 from .flicker import flicker
@@ -31,12 +31,13 @@ _JITTER_REACH = 2.0  # Pixels.
 _FAINT_WEIGHT = np.float32(0.01)  # A scale counts half at this summed weight. A block's is about 1.
 # Wide windows hold little noise, so weak evidence will do. The thresholds are from a search for the
 # least added noise at which random regions and time courses keep a median of 0.8 of their signal.
+_CHANGES = Blob(3.6, 2.3, threshold=0.7)
 _EVENTS = (
-    Blob(1.4, 0, threshold=4.2),
+    Blob(1.4, 0, threshold=4.5),
     Blob(6, 3, threshold=1.4, pooling=1.8),
     Blob(3, 3, threshold=2.0, pooling=1.8, outline=0.4),
-    Blob(6, 0, threshold=2.0, pooling=1.8),
-    Blob(3, 0, threshold=2.3, pooling=1.8, outline=0.4),
+    Blob(6, 0, threshold=2.5, pooling=1.8),
+    Blob(3, 0, threshold=2.8, pooling=1.8, outline=0.4),
 )
 
 
@@ -112,7 +113,7 @@ class Denoised(NamedTuple):
 
 
 def denoise(stack: Stack, doubts: np.ndarray, settings: Settings) -> Denoised:
-    """Make a pilot, Wiener-filter with it, and put back the events that shrinkage has dimmed.
+    """Make a pilot, Wiener-filter with it, and refit the brief events that shrinkage has dimmed.
 
     ``doubts`` is `Null.strength` for each channel, (channels, 1, *shape). Both results are in
     the shape of ``stack.data``.
@@ -127,18 +128,22 @@ def denoise(stack: Stack, doubts: np.ndarray, settings: Settings) -> Denoised:
         sweep.add(LocalPCA(sweep, pilot).noise_in, average, part)
     image = np.subtract(stack.data, average.mean(), out=average.sums)
     del sweep, average
-    _restore(stack, image, doubts, settings.part(0.9, 0.95))
-    largest = Sweep(stack, scales.final[0], guide)
-    return Denoised(image, unrelatedness(largest, pilot, settings.part(0.95, 1)))
+    unhelped = unrelatedness(Sweep(stack, scales.final[0], guide), pilot, settings.part(0.9, 0.93))
+    del pilot, guide
+    _restore(stack, image, doubts, settings.part(0.93, 1))
+    return Denoised(image, unhelped)
 
 
 def _restore(stack: Stack, image: np.ndarray, doubts: np.ndarray, settings: Settings) -> None:
     """Add to ``image`` in place the events that the test of the residual finds."""
     times = stack.data.shape[1]
     bank = [blob for blob in _EVENTS if blob.duration < times]
+    usual = np.median(image, axis=1 if times > 1 else 0, keepdims=True)
+    changes = image - usual
     for c, data in enumerate(stack.data):
         settings.progress(c / len(image))
         null = Null(stack.spacing, partial(stack.spectrum, c), doubts[c])
+        refit(data, image[c], changes[c], null, _CHANGES, settings.workers)
         put_back(data, image[c], null, bank, settings.workers)
 
 

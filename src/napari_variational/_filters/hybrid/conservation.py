@@ -37,7 +37,7 @@ def conserve(
 ) -> None:
     """Clip ``image`` in place to the range of ``data``, and restore its local sums.
 
-    ``image += c × U(clip(U(data − image) / U(c), −1, 1))``, where ``U`` is a mean over `_WINDOW`
+    ``image += c × U(clip(U(data − image) / U(c), −1, 3))``, where ``U`` is a mean over `_WINDOW`
     bins. A pixel's capacity ``c`` is its σ, or its distance from the range's ends if that is less,
     and 0 where not ``valid``. ``sigma`` is in multiples of ``unit``, and is overwritten.
     """
@@ -67,7 +67,7 @@ def conserve(
         return ndimage.uniform_filter(values, _WINDOW[image.ndim])
 
     parallel_map(measure, tasks, workers)
-    shares = unit * spread(np.clip(spread(losses) / np.maximum(spread(capacities), 1e-6), -1, 1))
+    shares = unit * spread(np.clip(spread(losses) / np.maximum(spread(capacities), 1e-6), -1, 3))
 
     def give(box: Box) -> None:
         share = shares[bins(box)].astype(image.dtype)

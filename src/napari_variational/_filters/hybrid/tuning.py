@@ -28,7 +28,7 @@ PLAIN_FACTORS = (0.85, 2.0)
 """The least and the most by which that multiplies the noise's variance."""
 EMPTY, MOST_FOR_EMPTY = 0.006, 3.0
 """Where it leaves less than this of the coarse bands' variance, it kept little but the blocks'
-means. Their noise is then most of the pilot, and the factor rises in proportion, up to a limit."""
+means. Their noise is then most of the pilot, and the factor rises in proportion, to a limit."""
 TEXTURE_WIDTHS = (0.7, 4.5)
 """Pixels. The σ of the blur that picks the middle frequencies, and of the window for their power."""
 USUALLY_LOST, MOST_LOST = 0.92, 2.0
@@ -37,7 +37,7 @@ _SPARING = 1.0  # The first pass's variance falls by this power of the ratio.
 _STANDS_OUT = 9.0  # Variances. Noise alone passes it in one coefficient of 370.
 _GAINS = (0.0, 0.03)  # `relative_gain`, from none to that of 1000 photons.
 _GRAINS = (1.45, 1.75)  # Pixels. Between these widths, noise turns from fine to coarse.
-_DEPTHS = (1.1, 1.4)  # Planes. The same, for a grain that runs through a volume in any direction.
+_DEPTHS = (1.0, 1.2)  # Planes. The same, for a grain that runs through a volume in any direction.
 _VOLUME_LIKENESS = 1.28  # A volume's patches have more pixels, and are less often alike by chance.
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._kernels.blur import blurred, gaussian_gains, gaussian_taps
+from ..._kernels.matmul import SERIAL
 
 Spectrum = Callable[[tuple[int, ...]], np.ndarray]
 """For a block's shape, the variance of each cosine coefficient of unit noise."""
@@ -25,6 +26,9 @@ _SETTLED = 5.0  # Pixels. Under a window of this σ, the noise's power is known 
 _ORDINARY = 2.0  # Times that, what chance or a spot's shot noise gives under a narrow window.
 _MOST_KEPT = 4.0  # What the result holds of a sum is evidence up to this many times what it lacks.
 _DILATION = 7.0  # A place is put back whole if one over this of its window is significant.
+_FAINT = 1.6  # Squared standard errors. A change with less energy is mostly noise that was left.
+_REFITTED = 0.6  # The share of a fit that is taken. All would overshoot, as it fits that noise too.
+_DOUBT = 2
 _RING = 3.0  # In a window's σ, the radius at which a spot's surroundings are read.
 _COMPANY = 25.0  # In a window's σ, how far away other detections lower the threshold.
 _FEW, _MANY = 0.25, 1.0  # Windows that they fill: what chance gives, and what counts in full.
@@ -70,6 +74,17 @@ def _white_share(sigma: float, size: int) -> np.ndarray:
     return np.r_[shares[:half], np.full(size - reach, shares[half]), shares[half:]].astype("f4")
 
 
+def _mean(values: np.ndarray, widths: Sequence[float], workers: int) -> np.ndarray:
+    """Under a Gaussian window. Time takes a matrix, since its margins would outgrow a short movie."""
+    if widths[0]:
+        matrix = blurred(np.eye(len(values), dtype=np.float32), (widths[0], 0))
+        pixels, step = values.reshape(len(values), -1), max(SERIAL // matrix.size, 1)
+        values = np.empty(values.shape, np.float32)
+        for at in range(0, pixels.shape[1], step):
+            values.reshape(pixels.shape)[:, at : at + step] = matrix @ pixels[:, at : at + step]
+    return blurred(values, [0, *widths[1:]], workers)
+
+
 def standard_errors(noise: np.ndarray, null: Null, blob: Blob, workers: int = 1) -> np.ndarray:
     """The standard error of the mean under the window at each place.
 
@@ -78,10 +93,10 @@ def standard_errors(noise: np.ndarray, null: Null, blob: Blob, workers: int = 1)
     """
     shape = noise.shape
     fine, own = _widths(shape, null, _FINE), _widths(shape, null, blob.width, blob.duration)
-    power = np.square(noise - blurred(noise, fine, workers))
-    power = blurred(power, [sigma / 2**0.5 for sigma in own], workers)
+    power = np.square(noise - _mean(noise, fine, workers))
+    power = _mean(power, [sigma / 2**0.5 for sigma in own], workers)
     if blob.width < _SETTLED:
-        settled = blurred(power, _widths(shape, null, _SETTLED), workers)
+        settled = _mean(power, _widths(shape, null, _SETTLED), workers)
         power = np.maximum(power / np.float32(_ORDINARY), settled, out=settled)
     sizes = tuple(min(size, 32) for size in shape[1:])
     spectrum = null.spectrum(sizes)
@@ -92,7 +107,8 @@ def standard_errors(noise: np.ndarray, null: Null, blob: Blob, workers: int = 1)
     )
     for shares in np.ix_(*map(_white_share, own, shape)):
         power *= shares
-    return np.sqrt(power + np.float32(1e-12))
+    power += np.float32(1e-12)
+    return np.sqrt(power, out=power)
 
 
 def _over_ring(smooth: np.ndarray, widths: Sequence[float]) -> np.ndarray:
@@ -121,11 +137,12 @@ def evidence(
     """
     widths = _widths(image.shape, null, blob.width, blob.duration)
     errors = standard_errors(residual, null, blob, workers)
-    signed = blurred(residual, widths, workers) / errors
-    lost = np.abs(signed)
+    signed = _mean(residual, widths, workers)
+    signed /= errors
     if len(image) > 1:
-        return np.asarray(lost)
-    kept = _over_ring(blurred(image, widths, workers), widths) * np.sign(signed) / errors
+        return np.abs(signed, out=signed)
+    lost = np.abs(signed)
+    kept = _over_ring(_mean(image, widths, workers), widths) * np.sign(signed) / errors
     np.maximum(kept, 0, out=kept)
     ratio = np.minimum(kept / (_MOST_KEPT * lost + np.float32(1e-12)), 1e3)
     return np.asarray(lost + kept / (1 + np.square(np.square(ratio))))
@@ -148,13 +165,35 @@ def put_back(
     data: np.ndarray, image: np.ndarray, null: Null, bank: Sequence[Blob], workers: int = 1
 ) -> None:
     """Add the blurred residual to ``image`` in place, around wherever `evidence` is significant."""
-    residual, filtered = data - image, image.copy()
+    residual, filtered = data - image, image.copy() if len(image) == 1 else image
     for blob in bank:
         scores = evidence(residual, filtered, null, blob, workers)
         if scores.max() > blob.threshold - blob.leniency / 2:
             widths = _widths(data.shape, null, blob.width, blob.duration)
             scores -= _thresholds(scores, blob, widths) if blob.leniency else blob.threshold
             pooled = [blob.pooling * sigma for sigma in widths]
-            share = _DILATION * blurred(np.clip(scores, 0, 1, out=scores), pooled, workers)
+            share = _DILATION * _mean(np.clip(scores, 0, 1, out=scores), pooled, workers)
             outline = _widths(data.shape, null, blob.outline * blob.width, blob.duration)
-            image += np.minimum(share, 1, out=share) * blurred(data - image, outline, workers)
+            np.minimum(share, 1, out=share)
+            share *= _mean(np.subtract(data, image, out=scores), outline, workers)
+            image += share
+            del share
+
+
+def refit(
+    data: np.ndarray, image: np.ndarray, change: np.ndarray, null: Null, blob: Blob, workers: int
+) -> None:
+    """Add ``a × change`` to ``image`` in place, where ``a ≥ 0`` is fitted under the window.
+
+    ``change`` is what the result has kept of its events. As a window it fits them better than any
+    Gaussian, and adds next to no noise (Deledalle et al. 2017). The least-squares ``a`` is shrunk
+    by ``z² / (z² + threshold²)`` for its z-score, and where ``change`` is as faint as the noise.
+    """
+    widths, residual = _widths(data.shape, null, blob.width, blob.duration), data - image
+    variance = np.square(standard_errors(residual, null, blob, workers))
+    energy = _mean(change * change, widths, workers) + _FAINT * variance
+    residual *= change
+    amount = np.maximum(_mean(residual, widths, workers), 0) / energy
+    energy *= np.square(amount) / variance  # Now z².
+    amount *= _REFITTED * energy / (energy + np.square(blob.threshold * null.strength**_DOUBT))
+    image += amount * change

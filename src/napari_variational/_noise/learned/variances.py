@@ -63,8 +63,8 @@ def survey_inputs(
 def survey(cells: Cells, axis: Sequence[float], is_difference: bool) -> Survey:
     """The noise of the colour mixture ``axis``, in frames or in a difference of two.
 
-    Where the network is in doubt, a second one is asked, which learned from other simulations. Their
-    answers are averaged with the weights ``uncertainty⁻⁴``, as logarithms.
+    Where the network is in doubt, a second one is asked, which learned from other simulations.
+    Their answers are averaged with the weights ``uncertainty⁻⁴``, as logarithms.
     """
     inputs, intensity, bins, unit = survey_inputs(cells, axis, is_difference)
 
