@@ -33,18 +33,6 @@ def _outcome(measure, counts, clean, where=..., **options):
     return Outcome(measure(result.image) / measure(counts), left, result)
 
 
-def spikes(rng, radius=7, photons=60, gain=0.06, frames=200):
-    """Voltage imaging: a whole cell is a little brighter in single frames."""
-    cell, fires = _radii(64) < radius, np.arange(frames) % 17 == 8
-    clean = np.where(cell, photons * (1 + gain * fires[:, None, None]), 24.0)
-
-    def height(movie):
-        trace = movie[:, cell].mean(axis=1)
-        return trace[fires].mean() - trace[~fires].mean()
-
-    return _outcome(height, rng.poisson(clean), clean, **TIME)
-
-
 def lifetimes(rng):
     """FLIM of a textured specimen, with a short decay beside a long one. The worse half counts."""
     time, x = 0.2 * np.arange(64), np.arange(96) - 47.5

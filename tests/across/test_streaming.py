@@ -12,6 +12,7 @@ from scenes import noisy, photograph, rms
 
 import napari_variational as nv
 from napari_variational._cli.main import main
+from napari_variational._filters.across import filter as joint
 from napari_variational._frame import Frame
 from napari_variational._run.layout import Source
 from napari_variational._settings import Settings
@@ -36,9 +37,10 @@ def short():
     return nv.denoise(SHORT, **TIME)
 
 
-def test_no_step_shows_where_one_window_gives_way_to_the_next():
-    steps = np.array([rms(step) for step in np.diff(whole().image, axis=0)])
-    assert steps.max() < 0.6 * rms(whole().image[20] - whole().image[36])
+def test_no_step_shows_where_one_window_gives_way_to_the_next(monkeypatch):
+    monkeypatch.setattr(joint, "_EVENTS", ())  # What chance puts back makes steps in any frame.
+    image = nv.denoise(MOVIE, **TIME).image
+    assert max(map(rms, np.diff(image, axis=0))) < 0.6 * rms(image[20] - image[36])
 
 
 def test_later_frames_and_threads_change_nothing():

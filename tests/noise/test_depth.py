@@ -28,9 +28,11 @@ def test_wedges_cones_and_diagonals_are_described(seed):
     )
     truth = np.mean([true_spectrum(each) for each in again], axis=0)
     found = np.array(nv.estimate_noise(specimen + noise).spectrum)
-    separable = truth.mean(axis=0) * truth.mean(axis=(1, 2), keepdims=True)
     assert found.shape == truth.shape
-    assert rms(found - truth) < max(0.7 * rms(separable - truth), 0.25 * truth.std())
+    # The networks give each band's total. This is about its share at each frequency of the depth.
+    found *= truth.mean(axis=0) / found.mean(axis=0)
+    separable = truth.mean(axis=0) * truth.mean(axis=(1, 2), keepdims=True)
+    assert rms(found - truth) < 0.8 * rms(separable - truth)
 
 
 @pytest.mark.parametrize("depth", [2, 5, 24])

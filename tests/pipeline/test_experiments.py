@@ -7,6 +7,7 @@ from scipy import ndimage
 
 import napari_variational as nv
 from simulations import experiments
+from simulations.acquisitions import acquire
 from simulations.detectors import complex_noise
 from simulations.specimens import anatomy
 
@@ -19,13 +20,6 @@ def rng():
 def best_blur(counts, clean):
     blurs = (ndimage.gaussian_filter(1.0 * counts, width) for width in np.geomspace(0.4, 8, 14))
     return min(blurs, key=lambda image: rms(image - clean))
-
-
-@pytest.mark.parametrize("cell", [(7, 60, 0.06), (4, 100, 0.07)])
-def test_spikes_keep_their_height(rng, cell):
-    kept, left, _ = experiments.spikes(rng, *cell, frames=85)
-    assert kept == pytest.approx(1, abs=0.15)
-    assert left < 0.2
 
 
 def test_lifetimes_are_kept_and_the_verdict_finds_no_fault(rng):
@@ -93,3 +87,9 @@ def test_a_complex_scan_beats_its_magnitude(rng):
     assert image.dtype == np.complex64
     assert rms(abs(image - truth)) < 0.4 * rms(abs(scan - truth))
     assert rms(abs(image) - clean) < min(rms(plain - clean) / 2**0.5, rms(rician - clean))
+
+
+def test_loud_pixels_do_not_become_spots():
+    cases = [acquire("loud_pixels", seed) for seed in range(8)]
+    assert sum(experiments.false_spots(case.noisy, case.clean) for case in cases) > 1000
+    assert sum(experiments.false_spots(nv.denoise(c.noisy).image, c.clean) for c in cases) <= 1

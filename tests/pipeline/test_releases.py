@@ -47,7 +47,7 @@ def test_the_warning_names_both_versions(release, model, noise, differs):
 @pytest.mark.filterwarnings("ignore::napari_variational.InputWarning")
 def test_shot_noise_of_the_first_release_is_removed_as_well_as_it_was():
     error = rms(nv.denoise(IMAGE, made_by("0.1.0", HYBRID, SHOT)).image - (3 * MEANS + 100))
-    assert error < 1.005 * 2.8175  # What 0.1.0 left. Unadapted, the recipe leaves 2.88.
+    assert error < 1.005 * 2.8175  # What 0.1.0 left.
 
 
 def test_the_command_prints_the_warning(tmp_path, capsys):

@@ -5,11 +5,10 @@ from dataclasses import replace
 from .._models import Model
 from .._models.interface import scaled, traits
 from .._noise.description import Noise
-from .._noise.field import least_variance
 from .._version import __version__
 from .recipe import FIRST_RELEASE, Recipe
 
-_FIRST_SHRINKAGE = 1.05  # Of 1 to 1.15, it has the least loss against 0.1.0 on 31 images.
+_FIRST_SHRINKAGE = 0.97  # Of 0.92 to 1.05, its worst loss against 0.1.0 on 18 images is the least.
 
 
 def _differs(release: str, model: Model, noise: Noise | None) -> bool:
@@ -36,23 +35,14 @@ def about_release(recipe: Recipe) -> str | None:
     )
 
 
-def _from_first_release(model: Model, noise: Noise | None) -> tuple[Model, Noise | None]:
-    """Its default filtered shot noise as any other.
-
-    Today a gain selects a filter that is tuned for micrographs, and would lose up to 1 dB on a
-    sharp image. So the same line is given as points.
-    """
-    if not (traits(model).follows_noise and noise and noise.gain) or noise.impulse_density:
-        return model, noise
-    least = least_variance(noise.gain, noise.sigma**2)
-    line = [((v - noise.offset) / noise.gain, v) for v in (least, least + noise.sigma**2)]
-    stronger = scaled(model, _FIRST_SHRINKAGE, ["second_weight"])
-    return stronger, replace(noise, gain=0, law=tuple(line))
+def _from_first_release(model: Model, noise: Noise | None) -> Model:
+    """Its default filtered shot noise as any other, where today's takes the image to be soft."""
+    is_shot = traits(model).follows_noise and noise and noise.gain and not noise.impulse_density
+    return scaled(model, _FIRST_SHRINKAGE, ["second_weight"]) if is_shot else model
 
 
 def adapted(recipe: Recipe) -> Recipe:
     """The recipe that serves this release as well as the given one served its own."""
     if recipe.package_version != FIRST_RELEASE:
         return recipe
-    models, noises = zip(*map(_from_first_release, recipe.models, recipe.noises), strict=True)
-    return replace(recipe, models=models, noises=noises)
+    return replace(recipe, models=tuple(map(_from_first_release, recipe.models, recipe.noises)))

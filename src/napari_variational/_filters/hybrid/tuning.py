@@ -62,7 +62,7 @@ class Tuning(NamedTuple):
 
 SHARP = Tuning(1.05, 0.55, 0.3, 12.0, 0.88, 1.0, 0.9)
 """For white noise of one σ, on an image with sharp edges and fine textures."""
-SOFT = Tuning(0.93, 0.6, 0.3, 4.5, 0.97, 1.2, 0.7)
+SOFT = Tuning(0.93, 0.6, 0.3, 7.5, 0.97, 1.2, 0.7)
 """For shot noise and coarse noise: a lens, or what smoothed the noise, has blurred the image."""
 LOG_SPECKLE = Tuning(1.05, 0.8, 0.45, 6.0, 1.0, 1.3, 0.0)
 """For speckle whose long tail points down, as in OCT."""
@@ -90,7 +90,7 @@ def for_noise(noise: Noise) -> Tuning:
     softness = max(float(np.interp(relative_gain(noise), _GAINS, (0, 1))), coarseness(noise))
     tuned = SHARP.towards(SOFT, softness)
     # A loud grain of coarse noise has no like, so non-local means would keep it as a spot.
-    return tuned._replace(alike_at_edges=tuned.alike_at_edges * (1 - coarseness(noise) / 2))
+    return tuned._replace(alike_at_edges=tuned.alike_at_edges * (1 - 0.7 * coarseness(noise)))
 
 
 def for_frame(frame: Frame, noise: Noise) -> Tuning:

@@ -26,9 +26,10 @@ _SETTLED = 5.0  # Pixels. Under a window of this σ, the noise's power is known 
 _ORDINARY = 2.0  # Times that, what chance or a spot's shot noise gives under a narrow window.
 _MOST_KEPT = 4.0  # What the result holds of a sum is evidence up to this many times what it lacks.
 _DILATION = 7.0  # A place is put back whole if one over this of its window is significant.
-_FAINT = 1.6  # Squared standard errors. A change with less energy is mostly noise that was left.
-_REFITTED = 0.6  # The share of a fit that is taken. All would overshoot, as it fits that noise too.
-_DOUBT = 2
+_FAINT = 4.0  # Squared standard errors. A change with less energy is mostly noise that was left.
+_REFITTED = (
+    0.55  # The share of a fit that is taken. All would overshoot, as it fits that noise too.
+)
 _RING = 3.0  # In a window's σ, the radius at which a spot's surroundings are read.
 _COMPANY = 25.0  # In a window's σ, how far away other detections lower the threshold.
 _FEW, _MANY = 0.25, 1.0  # Windows that they fill: what chance gives, and what counts in full.
@@ -75,7 +76,7 @@ def _white_share(sigma: float, size: int) -> np.ndarray:
 
 
 def _mean(values: np.ndarray, widths: Sequence[float], workers: int) -> np.ndarray:
-    """Under a Gaussian window. Time takes a matrix, since its margins would outgrow a short movie."""
+    """Under a Gaussian window. Time takes a matrix, since margins would outgrow a short movie."""
     if widths[0]:
         matrix = blurred(np.eye(len(values), dtype=np.float32), (widths[0], 0))
         pixels, step = values.reshape(len(values), -1), max(SERIAL // matrix.size, 1)
@@ -188,6 +189,7 @@ def refit(
     ``change`` is what the result has kept of its events. As a window it fits them better than any
     Gaussian, and adds next to no noise (Deledalle et al. 2017). The least-squares ``a`` is shrunk
     by ``z² / (z² + threshold²)`` for its z-score, and where ``change`` is as faint as the noise.
+    It is shrunk again where more than the noise was meant to be removed.
     """
     widths, residual = _widths(data.shape, null, blob.width, blob.duration), data - image
     variance = np.square(standard_errors(residual, null, blob, workers))
@@ -195,5 +197,5 @@ def refit(
     residual *= change
     amount = np.maximum(_mean(residual, widths, workers), 0) / energy
     energy *= np.square(amount) / variance  # Now z².
-    amount *= _REFITTED * energy / (energy + np.square(blob.threshold * null.strength**_DOUBT))
-    image += amount * change
+    amount *= _REFITTED * energy / (energy + blob.threshold**2)
+    image += amount * change / np.square(np.maximum(null.strength, 1), dtype=np.float32)
