@@ -30,7 +30,9 @@ def longest_stall(action, widget=None):
     def turn():
         nonlocal idle_turns
         turns.append(time.perf_counter())
-        is_busy = widget is not None and any(it.fraction is not None for it in widget._runners)
+        is_busy = widget is not None and any(
+            it.fraction is not None for it in widget._status.runners
+        )
         idle_turns = 0 if is_busy else idle_turns + 1
         if idle_turns > 60:
             loop.quit()
@@ -47,7 +49,7 @@ def stalls(images):
     import napari
     from qtpy.QtWidgets import QFileDialog
 
-    from napari_variational._widgets.runs import warm_up
+    from napari_variational._widgets.panels import warm_up
 
     def column(data, options, folder):
         viewer = napari.Viewer()
@@ -118,7 +120,7 @@ def preview(images):
         wait(lambda until=time.monotonic() + 0.5: time.monotonic() > until)  # noqa: B008
         viewer.scene.camera.zoom = np.sqrt(np.prod(viewer.canvas.size)) / 512
         widget.preview.value = True
-        wait(lambda: len(viewer.layers) > 1 and widget._previewing.fraction is None)
+        wait(lambda: len(viewer.layers) > 1 and widget._denoiser.previewing.fraction is None)
         layer, turns = viewer.layers[-1], iter(range(100))
 
         def move():
@@ -128,13 +130,14 @@ def preview(images):
             else:
                 widget.weight.value = 18 * factor
             wait(lambda: layer.data is not shown)
-            widget._previewing.cancel()  # What follows in a volume would slow the unit's job.
+            # What follows in a volume would slow the unit's job.
+            widget._denoiser.previewing.cancel()
 
         delay = in_units(move, rounds=7)
         running = ""
         if not isinstance(data, list):
             widget.run.native.click()
-            wait(lambda: (widget._runner.fraction or 0) > 0.3 or widget.run.enabled)
+            wait(lambda: (widget._status.runner.fraction or 0) > 0.3 or widget.run.enabled)
             widget.cancel.native.click()
             stopping = seconds(lambda: [task.join() for task in list(background._started)])
             running = f"{stopping:.2f} s"

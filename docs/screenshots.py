@@ -22,7 +22,7 @@ def settle(widget):
     while time.monotonic() - idle_since < 0.6:
         QApplication.processEvents()
         time.sleep(0.005)
-        if any(runner.fraction is not None for runner in widget._runners):
+        if any(runner.fraction is not None for runner in widget._status.runners):
             idle_since = time.monotonic()
 
 

@@ -5,10 +5,10 @@ from npe2 import PluginManager
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog
+from qtpy.QtWidgets import QApplication, QCheckBox, QFileDialog, QMessageBox
 
 from napari_variational._widgets.layer_tools.provenance import provenance_of
-from napari_variational._widgets.runs import warm_up
+from napari_variational._widgets.panels import warm_up
 
 PLUGIN = "napari-variational"
 
@@ -34,13 +34,13 @@ class Session:
         return self.widgets[-1]
 
     def is_idle(self):
-        return all(runner.fraction is None for it in self.widgets for runner in it._runners)
+        return all(runner.fraction is None for it in self.widgets for runner in it._status.runners)
 
     def settle(self):
         self.qtbot.wait(20)
         for widget in self.widgets:
-            if hasattr(widget, "_preview"):
-                widget._preview.update()
+            if hasattr(widget, "_denoiser"):
+                widget._denoiser.live.update()
         self.qtbot.waitUntil(self.is_idle, timeout=180_000)
 
     def press(self, button):
@@ -62,6 +62,17 @@ class Session:
                 return answer
 
             self._monkeypatch.setattr(QFileDialog, name, dialog)
+
+    def answer_questions(self, is_yes):
+        """Returns the list that the questions' words are added to."""
+        asked, buttons = [], QMessageBox.StandardButton
+
+        def question(parent, title, words):
+            asked.append(words)
+            return buttons.Yes if is_yes else buttons.No
+
+        self._monkeypatch.setattr(QMessageBox, "question", question)
+        return asked
 
     def _newest(self, role):
         return [it for it in self.viewer.layers if provenance_of(it).role == role][-1]
@@ -177,7 +188,7 @@ def plugins_found(monkeypatch):
 def _until_closed(session):
     yield session
     for widget in session.widgets:
-        widget._closed()
+        widget._shell.close()
     errors = session.errors
     vars(session).clear()  # napari checks that nothing keeps its window alive.
     assert errors == []

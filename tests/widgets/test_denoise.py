@@ -80,7 +80,9 @@ def test_the_preview_follows_view_slice_and_slider_in_one_layer(session):
         assert list(viewer.layers) == [source, preview]
         assert start_of(preview, source)[0] == plane
         assert preview.data.size < volume[0].size
-        whole = nv.denoise(volume, spacing=widget._inputs().layout.spacing, strength=strength).image
+        whole = nv.denoise(
+            volume, spacing=widget._own.inputs.read().layout.spacing, strength=strength
+        ).image
         assert rms(preview.data - under(preview, source, whole)) < 0.05 * 20
     widget.preview.value = False
     assert session.names == ["a"]
@@ -159,7 +161,7 @@ def test_a_long_run_stops_and_leaves_no_layer(request, how):
     {
         "cancel": widget.cancel.native.click,
         "delete": session.viewer.layers.clear,
-        "close": lambda: session.dock.close(),
+        "close": lambda: session.dock.title.close_button.click(),
         "remove": lambda: session.viewer.window.remove_dock_widget(session.dock),
     }[how]()
     assert widget.run.enabled
@@ -177,7 +179,7 @@ def test_it_says_so_while_it_compiles(session):
         with global_compiler_lock:
             release.wait(30)
 
-    widget._runner.start(compile_something, lambda _: None)
+    widget._status.runner.start(compile_something, lambda _: None)
     session.qtbot.waitUntil(lambda: "Compiling" in widget.status.value)
     release.set()
     session.settle()
@@ -194,7 +196,9 @@ def test_errors_are_notifications_and_the_controls_recover(session, monkeypatch)
     widget.axes.value = "YX"
     with monkeypatch.context() as patch:
         patch.setattr(
-            widget._estimates, "recipe", lambda *_: (_ for _ in ()).throw(RuntimeError("boom"))
+            widget._denoiser.estimates,
+            "recipe",
+            lambda *_: (_ for _ in ()).throw(RuntimeError("boom")),
         )
         session.press(widget.run)
     assert len(session.errors) == 4

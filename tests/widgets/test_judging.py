@@ -11,9 +11,9 @@ from qtpy.QtWidgets import QApplication
 from scenes import noisy, photograph, scene
 
 import napari_variational as nv
+from napari_variational._widgets.panels import warm_up
 from napari_variational._widgets.qt import notice
 from napari_variational._widgets.qt.manual import Manual
-from napari_variational._widgets.runs import warm_up
 
 START = warm_up.start  # Before the fixtures replace it.
 CHANNELS = np.stack([noisy(np.full((48, 48), 100.0), 25, seed) for seed in range(2)])
@@ -111,7 +111,7 @@ def test_a_doubtful_verdict_looks_different_and_its_button_lowers_the_strength(s
     session.viewer.add_image(image)
     widget = session.open()
     session.press(widget.run)
-    card = widget._notice
+    card = widget._status.notice
     assert (card.tone, card.heading.value[0], card.actions) == (notice.GOOD, "✓", {})
     widget.strength.value = 4
     session.press(widget.run)
@@ -129,7 +129,7 @@ def test_a_verdict_leads_to_another_model_from_any_widget(window):
     for widget in (denoise, window.open("Hybrid")):
         denoise.model.value = "auto"
         window.press(widget.run)
-        (button,) = (it for it in widget._notice.buttons if "Destripe" in it.text)
+        (button,) = (it for it in widget._status.notice.buttons if "Destripe" in it.text)
         window.press(button)
         assert (denoise.model.value, window.visible) == ("destripe", ["denoised destripe: a"])
     assert window.is_in_sight(denoise.run)
@@ -149,7 +149,7 @@ def test_axes_are_asked_about_only_when_nothing_says_what_they_are(session):
     stack = noisy(scene((3, 24, 28)))
     session.viewer.add_image(stack, axis_labels=tuple("zyx"))
     widget = session.open()
-    question = widget._stack
+    question = widget._own.inputs.geometry.stack
     assert question._labeled_widget().native.isHidden()
     session.viewer.add_image(stack)
     assert not question._labeled_widget().native.isHidden()

@@ -164,10 +164,13 @@ def test_neither_the_input_nor_a_file_that_no_dialog_asked_about_is_replaced(ses
     session.press(widget.run)
     stack.with_name("b.ome.tif").write_text("mine")
     before = contents(stack.parent)
-    for typed, words in ((stack, "never replaced"), (stack.with_name("b"), "b.ome.tif exists")):
-        session.answer_dialogs(typed)
-        session.press(widget.save_result)
-        assert words in session.errors.pop()
+    session.answer_dialogs(stack)
+    session.press(widget.save_result)
+    assert "never replaced" in session.errors.pop()
+    questions = session.answer_questions(False)
+    session.answer_dialogs(stack.with_name("b"))
+    session.press(widget.save_result)
+    assert questions == ["b.ome.tif exists. Replace it?"]
     assert contents(stack.parent) == before
 
 

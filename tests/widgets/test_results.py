@@ -154,8 +154,10 @@ def test_an_estimate_goes_when_the_layer_changes(session):
 def test_replacing_the_data_stops_a_run(session, monkeypatch):
     source = session.viewer.add_image(IMAGE, name="a")
     widget, replaced = session.open(), threading.Event()
-    estimate = widget._estimates.recipe
-    monkeypatch.setattr(widget._estimates, "recipe", lambda *a: replaced.wait(30) and estimate(*a))
+    estimate = widget._denoiser.estimates.recipe
+    monkeypatch.setattr(
+        widget._denoiser.estimates, "recipe", lambda *a: replaced.wait(30) and estimate(*a)
+    )
     widget.run.native.click()
     source.data = IMAGE / 10
     replaced.set()
@@ -226,7 +228,7 @@ def test_a_warning_about_the_input_is_shown_in_the_controls_terms(session):
     session.press(widget.run)
     assert "looks like time" in widget.status.value
     assert "Type TYX under Options > Axes" in widget.status.value
-    session.press(widget._notice.buttons[0])
+    session.press(widget._status.notice.buttons[0])
     assert session.result.metadata["recipe"].axes == widget.axes.value == "TYX"
 
 

@@ -53,7 +53,7 @@ def test_channels_that_napari_takes_for_colours_keep_their_pixel_size(session, t
     assert saved.spacing("YX") == pytest.approx(original.spacing("YX"))
     reopened = session.viewer.open(tmp_path / "b.ome.tif", plugin="napari-variational")
     assert [layer.metadata["recipe"].axes for layer in reopened] == ["YX"] * 3
-    assert "without its pixel size" in widget._calibration.words.value
+    assert "without its pixel size" in widget._denoiser.view.calibration.words.value
 
 
 @pytest.mark.parametrize("is_open_first", [True, False])
@@ -86,19 +86,19 @@ def test_a_reopened_result_says_why_it_misses_its_source_and_a_button_mends_it(s
     (source,) = session.viewer.open(tmp_path / "a.tif", plugin="napari")
     spots = session.viewer.add_points([[2, 8, 12]])
     widget = session.open()
-    assert widget._calibration.native.isHidden()
+    assert widget._denoiser.view.calibration.native.isHidden()
     session.answer_dialogs(tmp_path / "b")
     for button in (widget.run, widget.save_result):
         session.press(button)
     (again,) = session.viewer.open(tmp_path / "b.ome.tif", plugin=PLUGIN)
-    assert "“a” without its pixel size, 0.25 µm" in widget._calibration.words.value
+    assert "“a” without its pixel size, 0.25 µm" in widget._denoiser.view.calibration.words.value
     assert "itself a result" in widget.found.value
-    session.press(widget._calibration.buttons[0])
+    session.press(widget._denoiser.view.calibration.buttons[0])
     for layer in (source, session.result):
         np.testing.assert_allclose(layer.extent.world, again.extent.world)
     np.testing.assert_allclose(spots.data_to_world(spots.data[0]), (0.8, 2, 3))
     widget.layer.value = source
-    assert widget._calibration.native.isHidden()
+    assert widget._denoiser.view.calibration.native.isHidden()
     assert "Done" in widget.status.value
 
 
@@ -131,14 +131,17 @@ def test_a_widget_without_strength_speaks_of_its_weights_and_lowers_them(session
     session.press(widget.run)
     assert "Lower the weights" in widget.status.value
     assert "strength" not in widget.status.value
-    session.press(widget._notice.buttons[0])
+    session.press(widget._status.notice.buttons[0])
     assert session.result.metadata["recipe"].models[0].weight == pytest.approx(56)
 
 
 def test_an_error_goes_with_its_cause(session):
     widget = session.open("Total variation")
     session.press(widget.run)
-    assert (widget._notice.tone, widget.status.value) == (notice.FAILED, session.errors.pop())
+    assert (widget._status.notice.tone, widget.status.value) == (
+        notice.FAILED,
+        session.errors.pop(),
+    )
     session.viewer.add_image(IMAGE)
     assert widget.status.value == ""
     widget.tol.value = "small"

@@ -13,7 +13,7 @@ from napari_variational._widgets.spelling import for_widgets
     [
         (noisy(scene((64, 64))), 0.5, True, "raise the strength."),
         (noisy(scene((64, 64))), 0.5, False, "raise the weights."),
-        (np.ones((64, 64)), 1, True, "is noisy, type a weight in a model's widget."),
+        (np.ones((64, 64)), 1, True, "is noisy, type its σ under Options > Known σ."),
     ],
 )
 def test_a_verdict_names_controls(image, weight, has_strength, words):

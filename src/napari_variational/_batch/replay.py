@@ -1,4 +1,4 @@
-"""The axes and spacing that a recipe runs with.
+"""The axes, spacing and order of channels that a recipe runs with.
 
 On the image that it was made from, they are the recipe's, since the user may have overridden the
 file's. On any other, the file's own labels and calibration win, with a warning where they differ.
@@ -12,7 +12,7 @@ import numpy as np
 
 from .._files.dataset import Dataset
 from .._files.opening import FileSet
-from .._messages import Message, Setting
+from .._messages import Message, Setting, bad_image
 from .._run.layout import SPATIAL, checked_spacing
 from .._run.recipe import Recipe, input_of
 from .labels import in_array_order, labelled
@@ -45,6 +45,40 @@ def overrides(
         if checked_spacing(own, recipe.axes) != recipe.spacing:
             spacing = recipe.spacing
     return axes, spacing
+
+
+def channel_order(recipe: Recipe, names: Sequence[str]) -> list[int] | None:
+    """For each of an image's channels, the recipe's of that name. None goes by position.
+
+    Raises if some names match, but neither their names nor their positions settle the others.
+    """
+    known = list(recipe.channel_names)
+    if len(known) < 2 or not any(names) or known == list(names):
+        return None
+    if all(name and known.count(name) == 1 for name in names):
+        return [known.index(name) for name in names]
+    is_moved = any(
+        name and name in known and name != own for name, own in zip(names, known, strict=False)
+    )
+    if is_moved or len(names) != len(known):
+        raise bad_image(
+            f"The recipe is for the channels {', '.join(known)}, and the image has "
+            f"{', '.join(names)}.",
+            "Save a recipe from an image that has these channels.",
+        )
+    return None
+
+
+def about_channels(recipe: Recipe, names: Sequence[str]) -> Iterator[Message]:
+    """A warning if both name their channels, and yet they are matched by position."""
+    known = recipe.channel_names
+    if known[1:] and any(names) and known != tuple(names) and not channel_order(recipe, names):
+        yield Message(
+            f"the recipe is for the channels {', '.join(known)}, and the image has "
+            f"{', '.join(names)}, so they are matched by position.",
+            kind="recipe",
+            place="channels",
+        )
 
 
 def _spatial(axes: str) -> list[str]:

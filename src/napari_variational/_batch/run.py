@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatch
 from functools import cache, partial
 from math import prod
 from pathlib import Path
@@ -17,7 +18,7 @@ from .._files.completeness import fault_of
 from .._files.dataset import Dataset, NotAnImage, library
 from .._messages import Message, Setting, bad_argument, prefixed, text_of
 from .._run.progress import Progress, settings_for
-from .._run.recipe import Recipe, Stamp, input_of, stamped_json
+from .._run.recipe import Recipe, Stamp, input_of, stamped_json, with_channels, with_names
 from .._run.request import Request, as_model, open_source
 from .._run.result import float_type, output_type
 from .._tiling import cluster, tasks
@@ -29,7 +30,7 @@ from .faults import explain, guarded, reading
 from .inputs import Input, find
 from .labels import in_array_order, labelled
 from .noise_maps import NoiseMap
-from .outputs import FORMATS, Outputs, check_room, is_one_file, labels_of, run_of, stamp_of
+from .outputs import FORMATS, Outputs, check_room, is_one_file, labels_of, note_of, run_of, stamp_of
 from .psfs import PsfSource
 
 _TIMEOUT = 15  # Seconds for which a scheduler that does not answer is tried.
@@ -38,6 +39,15 @@ _TAKEN_AS_RICIAN = Message(
     ("To keep the mean as it is, ", Setting("noise", "gaussian"), "."),
     kind="noise",
 )
+_IS_A_RESULT = Message(
+    "it is itself a result of napari-variational, and is now processed a second time.",
+    "To avoid that, keep results out of the folder of inputs.",
+    kind="file",
+)
+
+
+class _Unwanted(NotAnImage):
+    """An image that the batch was told to leave out. It is still never written over."""
 
 
 class Cancelled(BaseException):
@@ -110,6 +120,10 @@ class Batch:
     memory: int | str | None = None
     workers: int | None = None
     scheduler: str | None = None
+    patterns: Sequence[str] = ()
+    """Such as "*.czi". Of a folder's images, only those whose name fits one are taken."""
+    leaves_results: bool = False
+    """Whether a folder's images that hold a recipe are left out. Otherwise they get a warning."""
 
     def inputs(self, paths: Sequence[Path]) -> list[Input]:
         """The images to work on, then what is left out. Raises if the whole batch cannot run."""
@@ -128,7 +142,9 @@ class Batch:
             )
         try:
             with _notices.ignored():  # Each file gives its warnings when it is read for the run.
-                found = self._find(paths)
+                found = sorted(
+                    map(self._sifted, self._find(paths)), key=lambda its: its.is_left_out
+                )
         finally:
             handles.close_all()
         images = [its.paths[0] for its in found if not its.is_left_out]
@@ -152,6 +168,19 @@ class Batch:
         if self.axes is None and recipe and input_of(recipe):
             return find(paths, self.output, len(recipe.axes), partial(replay.is_made_from, recipe))
         return find(paths, self.output, len(self.axes or ""))
+
+    def _sifted(self, source: Input) -> Input:
+        if source.is_left_out or not source.is_optional:
+            return source
+        names = [path.name.lower() for path in source.paths]
+        fits = any(fnmatch(name, each.lower()) for name in names for each in self.patterns)
+        if self.patterns and not fits:
+            return replace(
+                source, fault=_Unwanted(f"it does not fit {' or '.join(self.patterns)}.")
+            )
+        if self.leaves_results and note_of(source.paths[0]):
+            return replace(source, fault=_Unwanted("it is itself a result of napari-variational."))
+        return source
 
     @contextmanager
     def _client(self) -> Iterator[Any]:
@@ -183,6 +212,9 @@ class Batch:
             for further in (self.noise_map, self.psf):
                 if further and further.path:
                     outputs.protect_input(further.path)
+            for unwanted in (its for its in inputs if isinstance(its.fault, _Unwanted)):
+                for path in unwanted.paths:
+                    outputs.protect_input(path)
             shared = _Shared(outputs, client, notify)
             at_the_end.callback(self._describe, shared)
             for number, source in enumerate(inputs):
@@ -255,6 +287,8 @@ class Batch:
         options += self.noise_map.digest() if self.noise_map else b""
         options += self.psf.digest() if self.psf else b""
         options += repr(self._recipe.blurs).encode() if self._recipe and self._recipe.blurs else b""
+        names = self._recipe.channel_names if self._recipe else ()
+        options += repr(names).encode() if names else b""
         options += b"repeat" if is_repeat else b""
         return hashlib.sha256(fingerprint + options).hexdigest()[:32]
 
@@ -300,6 +334,13 @@ class Batch:
                 shared.results[result] = Recipe.load(result), asked
             return Outcome(source.paths, "skipped", f"{result} is already finished", tuple(paths))
         placed = self._placed(guarded(dataset), is_repeat)
+        if self._recipe:
+            names = placed.dataset.channel_names
+            _tell(replay.about_channels(self._recipe, names))
+            if order := replay.channel_order(self._recipe, names):
+                request = replace(request, model=with_channels(self._recipe, order))
+        if source.is_optional and note_of(source.paths[0]):
+            _notices.warn(_IS_A_RESULT)
         if request.noise != self.request.noise:
             _notices.warn(_TAKEN_AS_RICIAN)
         if self.psf:
@@ -338,7 +379,7 @@ class Batch:
             image.array.dtype.itemsize if request.dtype else 4,
         )
         check_room(first, prod(dataset.shape) * len(paths) * itemsize)
-        recipe = request.recipe(image, settings.part(0, share))
+        recipe = with_names(request.recipe(image, settings.part(0, share)), dataset.channel_names)
         budget = cluster.task_budget(self.memory, shared.client)
         tiled = tasks.TiledRun.of(image, recipe, budget, settings.part(share, share))
         note = stamped_json(recipe, stamp)

@@ -17,6 +17,7 @@ _KIND_NAMES = {
     "impulse": "impulse noise",
     "rician": "Rician noise",
 }
+_TOLD_APART = ("across", "blurs", "channel_names", "package_version")
 _ACROSS = {"T": "Time points", "C": "Channels", "TC": "Time points and channels"}
 
 
@@ -122,7 +123,7 @@ def _settings(recipes: Sequence[Recipe]) -> Iterator[str]:
         yield f"spacing {_span(each.spacing for each in recipes)}"
     for item in fields(Recipe):
         values = [getattr(each, item.name) for each in recipes]
-        is_told = item.default is MISSING or item.name in ("across", "blurs", "package_version")
+        is_told = item.default is MISSING or item.name in _TOLD_APART
         if (
             item.init
             and not is_told

@@ -31,6 +31,8 @@ FIRST_RELEASE = "0.1.0"
 """The only one that wrote format version 1."""
 RUN_KEY = "run"
 """The entry for a `Stamp`. Every release lets it hold any text."""
+ACCOUNTS_KEY = "accounts"
+"""The entry in which the plugin keeps what it showed with a result. A recipe ignores it."""
 
 _LARGEST_FILE = 1 << 28
 _NUMBERS = re.compile(r"\[(\n[-+.e\d,\s]+)\]")
@@ -114,6 +116,9 @@ class Recipe:
         For each channel, the noise that was allowed for, or None if none was needed.
     blurs
         For each of ``models``, the `Blur` that `deconvolve` undid. Empty for a denoising.
+    channel_names
+        For each of ``models``, its channel's name, or empty if they have none. A batch and the
+        plugin match them with a file's; an array has no names, and is matched by position.
     axes, spacing, across, solver, tol, max_iter, dtype
         As in `denoise`. A mask, a weight map or a noise map is not part of a recipe.
     package_version
@@ -134,6 +139,7 @@ class Recipe:
     _input: str = field(default="", init=False, repr=False, compare=False)
     _: KW_ONLY
     blurs: tuple[Blur, ...] = field(default=(), repr=False)
+    channel_names: tuple[str, ...] = field(default=(), repr=False, compare=False)
     axes: str
     spacing: tuple[float, ...]
     across: str | None = None
@@ -165,6 +171,7 @@ class Recipe:
         _check_blurs(self.blurs, self.models, sum(letter in SPATIAL for letter in axes))
         checked = {
             "blurs": tuple(self.blurs),
+            "channel_names": _checked_names(self.channel_names, len(self.models)),
             "models": tuple(self.models),
             "noises": tuple(self.noises),
             "axes": axes,
@@ -298,6 +305,21 @@ def _check_blurs(blurs: object, models: tuple[Model, ...], ndim: int) -> None:
             raise ValueError(f"With {model.name}, a blur needs its steps and its baseline.")
 
 
+def _checked_names(names: object, count: int) -> tuple[str, ...]:
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise TypeError(f"channel_names must be a list of texts, but is {names!r:.60}.")
+    if len(names) not in (0, count):
+        raise ValueError("A recipe needs a name for each channel, or for none.")
+    return tuple(names) if any(names) else ()
+
+
+def with_names(recipe: Recipe, names: Sequence[str]) -> Recipe:
+    """With those names, if it has several channels and there is one for each."""
+    return replace(
+        recipe, channel_names=tuple(names) if 1 < len(recipe.models) == len(names) else ()
+    )
+
+
 def blur_of(recipe: Recipe, index: int) -> Blur | None:
     """The blur of one of an image's channels, if the recipe deconvolves."""
     return recipe.blurs[index % len(recipe.blurs)] if recipe.blurs else None
@@ -329,6 +351,8 @@ def stamped_json(recipe: Recipe, stamp: Stamp) -> str:
         {"model": {"name": model.name, **asdict(model)}, "noise": noise and asdict(noise)}
         for model, noise in zip(recipe.models, recipe.noises, strict=True)
     ]
+    for channel, name in zip(channels, recipe.channel_names, strict=False):
+        channel["name"] = name
     for channel, its in zip(channels, recipe.blurs, strict=False):
         channel["blur"] = blur.as_block(its)
     settings = {name: getattr(recipe, name) for name in _SETTINGS}
@@ -350,7 +374,7 @@ def _text_in(path: Path) -> str:
     return content.decode(json.detect_encoding(content), "replace")
 
 
-_BY_CHANNEL = ("models", "noises", "blurs")
+_BY_CHANNEL = ("models", "noises", "blurs", "channel_names")
 _SETTINGS = [item.name for item in fields(Recipe) if item.kw_only and item.name not in _BY_CHANNEL]
 
 
@@ -381,15 +405,14 @@ def _parsed(document: object) -> Recipe:
             f"it has format version {version}, newer than the {VERSION} that this release reads. "
             "Upgrade napari-variational."
         )
-    _entries(
-        "it", document, ["format", "version", "axes", "spacing", "channels"], [*_SETTINGS, RUN_KEY]
-    )
+    required = ["format", "version", "axes", "spacing", "channels"]
+    _entries("it", document, required, [*_SETTINGS, RUN_KEY, ACCOUNTS_KEY])
     if not isinstance(document["channels"], list):
         raise ValueError('"channels" must be a list, with a block for each channel.')
     if version == 1:  # Later versions only added entries, whose defaults mean what it meant.
         document.setdefault("package_version", FIRST_RELEASE)
     channels = [
-        _entries("a channel", c, ["model", "noise"], ["blur"]) for c in document["channels"]
+        _entries("a channel", c, ["model", "noise"], ["blur", "name"]) for c in document["channels"]
     ]
     recipe = Recipe(
         tuple(_model(channel["model"]) for channel in channels),
@@ -399,6 +422,7 @@ def _parsed(document: object) -> Recipe:
             for channel in channels
             if "blur" in channel
         ),
+        channel_names=tuple(channel.get("name", "") for channel in channels),
         **{name: document[name] for name in _SETTINGS if name in document},
     )
     object.__setattr__(recipe, "_input", Stamp.in_document(document).input)

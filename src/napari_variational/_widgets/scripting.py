@@ -142,9 +142,9 @@ def _denoise_region(layer: Image, model: ModelLike, window: Box, options: dict[s
     return replace(result, recipe=narrowed(recipe, source, window))
 
 
-def as_python(runs: Sequence[Findings], is_whole: bool = False) -> str:
-    """A script that repeats the runs, or with ``is_whole`` applies their recipes to everything."""
-    lines = ["import numpy as np"] * any(it.is_partial and not is_whole for it in runs)
+def as_python(runs: Sequence[Findings]) -> str:
+    """A script that repeats the runs."""
+    lines = ["import numpy as np"] if any(it.is_partial for it in runs) else []
     lines += ["import napari_variational as nv"]
     for findings in runs:
         inputs = findings.inputs
@@ -155,7 +155,7 @@ def as_python(runs: Sequence[Findings], is_whole: bool = False) -> str:
                 arguments.append(f"{name}=viewer.layers[{layer.name!r}]")
         if isinstance(inputs.weight_map, Labels | Shapes):
             arguments.append(f"painted_weight={inputs.painted_weight!r}")
-        if findings.is_partial and not is_whole:
+        if findings.is_partial:
             spans = ", ".join(f"{part.start}:{part.stop}" for part in findings.window)
             arguments.append(f"region=np.s_[{spans}]")
         # A list of numbers goes on one line.

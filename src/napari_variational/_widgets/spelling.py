@@ -1,4 +1,6 @@
-"""How the widgets spell the options that a message names: by their controls."""
+"""The widgets' words: options by their controls' names, and numbers as they are typed."""
+
+import re
 
 from .._messages import Option, Setting, in_python, worded
 
@@ -15,6 +17,17 @@ _TICKED = {
     Setting("overwrite", True): "replace existing results",
     Setting("residual", True): "write residuals too",
 }
+
+
+def typed_number(name: str, typed: str) -> float:
+    try:
+        return float(typed.replace(",", "."))
+    except ValueError:
+        raise ValueError(f"{name} is “{typed}”. Type a number, such as 0.004 or 2e3.") from None
+
+
+def typed_numbers(name: str, typed: str) -> tuple[float, ...]:
+    return tuple(typed_number(name, part) for part in re.split(r"[,;:\s]+", typed) if part)
 
 
 def _as_control(part: Option | Setting) -> str:
@@ -34,7 +47,7 @@ def _as_control(part: Option | Setting) -> str:
         case Setting("noise", str(kind)):
             return f"set Noise to {kind.title()}"
         case Setting("sigma"):
-            return "type a weight in a model's widget"
+            return "type its σ under Options > Known σ"
         case Setting("dtype", "float32" | "float64"):
             return "choose floating point as the output type"
         case Setting("dtype", dtype):

@@ -5,7 +5,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import napari.viewer
-from magicgui.widgets import ComboBox, PushButton
+import numpy as np
+from magicgui.widgets import ComboBox
 from napari.layers import Image
 
 from ... import _notices
@@ -17,7 +18,10 @@ from ..._run.recipe import Recipe
 from ..._run.request import Request
 from ..._selection.choose import RULE_NAMES, WeightCurve
 from ..layer_tools import viewport
-from ..panels.preview_and_run import RunPanel
+from ..panels.base import Panel
+from ..panels.denoiser import Denoiser
+from ..panels.input_controls import InputControls
+from ..panels.method import Method
 from ..qt import controls
 from ..qt.plots import BLUE, ORANGE, Plot
 from ..runs.findings import Findings
@@ -45,10 +49,13 @@ def _paint(search: _Search, figure: "Figure") -> None:
 
     curve, axes = search.curve, figure.subplots()
     values, label = curve.values, curve.label
-    if values.min() < 0:  # SURE is off by a constant where the noise is read too high.
+    if curve.rule == "snr" and values.min() > 0:  # They are the error's power over the noise's.
+        values, label = -10 * np.log10(values), "gain in SNR (dB)"
+    elif values.min() <= 0:  # SURE is off by a constant where the noise is read too high.
         values, label = values - values.min(), "error above the least"
     axes.semilogx(curve.weights, values, ".-", color=BLUE)
-    axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
+    if values.min() >= 0:
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
     if curve.target is not None:
         axes.axhline(curve.target, color="grey", linestyle=":")
     axes.axvline(curve.weight, color=ORANGE, label=f"chosen: {curve.weight:.3g}")
@@ -65,7 +72,7 @@ def _paint(search: _Search, figure: "Figure") -> None:
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0)
 
 
-class WeightWidget(RunPanel):
+class WeightWidget(Panel):
     _page = "napari.md#choose-weight"
 
     def __init__(self, viewer: napari.viewer.Viewer) -> None:
@@ -83,32 +90,32 @@ class WeightWidget(RunPanel):
             tooltip="The model whose weight is chosen.",
         )
         self.select = controls.rule_choice("Chosen by", list(RULE_NAMES))
-        self.search = PushButton(
-            name="search", text="Find weight", tooltip="Run the rule, and plot its curve."
+        self.search = self._status.button(
+            "search", "Find weight", "Run the rule, and plot its curve.", self._search
         )
         self.plot = Plot(self._viewer, 190, self._clicked)
+        self._inputs = InputControls(self._shell)
+        self._inputs.choice.changed.connect(self._drop_stale_search)
+        self._denoiser = Denoiser(self._shell, self._inputs, Method(self._request))
         self.run.text = "Apply"
-        self._while_idle.append(self.search)
-        self._on(self.search.clicked, self._search)
-        for control in (self.model, self.select):
-            control.changed.connect(self._refresh)
-        self._arguments += [self.model, self.select]
-        self._finish_layout([self.model, self.select], [self.search], [self.plot])
+        rows = [self.model, self.select]
+        for control in rows:
+            control.changed.connect(self._inputs.choice.refresh)
+        self._shell.arguments += rows
+        self._lay_out(self._denoiser.form(rows, buttons=[self.search], outcome=[self.plot]))
 
     def _choices(self, layer: Image) -> tuple[str, str, str]:
-        return self.model.value, self.select.value, self._noise_kind(layer)
+        return self.model.value, self.select.value, self._inputs.noise_kind(layer)
 
-    def _refresh(self) -> None:
+    def _drop_stale_search(self) -> None:
         shown = self._searched
         if shown and not (
-            shown.inputs.layer is self.layer.value
+            self._inputs.describes(shown.inputs)
             and shown.choices == self._choices(shown.inputs.layer)
-            and self._are_current(shown.inputs)
         ):
-            self._searched = self._trial = None
+            self._searched = self._denoiser.trial = None
             self.plot.clear()
-            self._say("")
-        super()._refresh()
+            self._status.say("")
 
     def _request(self, layer: Image) -> Request:
         """The rule makes the same choice again, and a clicked weight is a factor on that."""
@@ -116,21 +123,24 @@ class WeightWidget(RunPanel):
         return Request(model=self.model.value, select=self.select.value, strength=strength)
 
     def _search(self) -> None:
-        inputs, request = self._read_controls()
+        inputs, request = self._denoiser.job()
         choices, layout = self._choices(inputs.layer), inputs.layout
         model, rule, kind = MODELS[choices[0]](), *choices[1:]
         window = viewport.scope_window(self._viewer, inputs.layer, layout, "current slice")
         shown = window[layout.axes.index("C")].start if "C" in layout.axes else 0
-        self._working_on = inputs.layers
+        self._inputs.choice.working_on = inputs.layers
 
         def work(progress: Progress) -> tuple[WeightCurve, Recipe]:
             with _notices.ignored():  # Apply reports them.
                 drawn = with_data(inputs.source, settings_for(None, progress))
                 fitted = [channel.fit(model) for channel in drawn]
-                noises = tuple(channel.estimate(kind).noise for channel in drawn)
+                if inputs.known:
+                    noises = inputs.known.noises(inputs.source, kind)
+                else:
+                    noises = tuple(channel.estimate(kind).noise for channel in drawn)
                 curves = [
                     channel.selection(its, rule, noise).curve()
-                    for channel, its, noise in zip(drawn, fitted, noises, strict=True)
+                    for channel, its, noise in zip(drawn, fitted, noises, strict=False)
                 ]
             if not curves[shown].weights.size:
                 raise ValueError("No noise was found, so there is no weight to choose.")
@@ -139,20 +149,20 @@ class WeightWidget(RunPanel):
 
         def then(found: tuple[WeightCurve, Recipe]) -> None:
             curve, recipe = found
-            self._trial = Findings(inputs, replace(request, strength=1.0), recipe, window)
+            self._denoiser.trial = Findings(inputs, replace(request, strength=1.0), recipe, window)
             self._show(_Search(inputs, choices, curve, curve.weight))
-            self._say("Click the curve to try another weight.")
-            self._refresh()
+            self._status.say("Click the curve to try another weight.")
+            self._inputs.choice.refresh()
 
-        self._runner.start(work, then)
-        self._say("Searching…")
+        self._status.runner.start(work, then)
+        self._status.say("Searching…")
 
     def _show(self, search: _Search) -> None:
         self._searched = search
         self.plot.draw(partial(_paint, search))
 
     def _clicked(self, event: Any) -> None:
-        if self._searched and event.xdata and self._runner.fraction is None:
+        if self._searched and event.xdata and not self._status.is_busy:
             self._show(replace(self._searched, tried=float(event.xdata)))
             self.preview.value = True
-            self._preview.update()
+            self._denoiser.live.update()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import napari.viewer
 import numpy as np
-from magicgui.widgets import ComboBox, PushButton, Select, Table
+from magicgui.widgets import Select, Table
 from napari.layers import Image
 from qtpy.QtCore import QPoint, QRect
 from qtpy.QtWidgets import QAbstractItemView, QMainWindow
@@ -27,9 +27,12 @@ from ..layer_tools import viewport
 from ..layer_tools.axes import to_world
 from ..layer_tools.provenance import pixels_of
 from ..layer_tools.results import display_of
-from ..panels.layer_choice import chosen_in
-from ..panels.preview_and_run import RunPanel
+from ..panels.base import Panel
+from ..panels.denoiser import Denoiser
+from ..panels.input_controls import InputControls
+from ..panels.method import Method
 from ..qt import controls
+from ..qt.controls import chosen_in
 from ..qt.picture_grid import PictureGrid
 from ..qt.plots import Plot
 from ..runs.inputs import Inputs, edits_of
@@ -76,7 +79,7 @@ def _plane(array: Any, layer: Image, shown: list[int]) -> np.ndarray:
     return plane[..., :3] if layer.rgb else plane
 
 
-class CompareWidget(RunPanel):
+class CompareWidget(Panel):
     _page = "napari.md#compare"
 
     def __init__(self, viewer: napari.viewer.Viewer) -> None:
@@ -91,14 +94,18 @@ class CompareWidget(RunPanel):
         )
         self.models.native.setSelectionMode(QAbstractItemView.SelectionMode.MultiSelection)
         self.models.native.setFixedHeight(96)
-        self.reference = ComboBox(
-            name="reference",
-            label="Reference",
-            choices=lambda _: [self._regions()[0], *self._images()],
-            tooltip="A clean image of the same shape, for PSNR and SSIM.",
+        self._inputs = InputControls(self._shell)
+        choice = self._inputs.choice
+        choice.changed.connect(self._drop_stale_comparison)
+        self._denoiser = Denoiser(self._shell, self._inputs, Method(self._request))
+        self.reference = choice.helper(
+            "reference",
+            "Reference",
+            choice.images,
+            "A clean image of the same shape, for PSNR and SSIM.",
         )
-        self.compare = PushButton(
-            name="compare", text="Compare", tooltip="Run the models on what is on screen."
+        self.compare = self._status.button(
+            "compare", "Compare", "Run the models on what is on screen.", self._compare
         )
         self.table = Table(
             name="table",
@@ -111,13 +118,19 @@ class CompareWidget(RunPanel):
         self.pictures = PictureGrid(self.native, "Comparison", self._picture_clicked)
         self.table.native.itemSelectionChanged.connect(self._row_picked)
         self.run.text, self.run.tooltip = "Apply", "Run the picked model on the whole layer."
-        self._layer_lists.append(self.reference)
-        self._while_idle.append(self.compare)
-        self._on(self.compare.clicked, self._compare)
-        self.reference.changed.connect(self._refresh)
-        self._arguments += [self.models, self.reference]
-        self._option_rows.insert(0, self.reference)
-        self._finish_layout([self.models], [self.compare], [self.table, self.plot])
+        # The pictures lie over the canvas, where a result or a preview will be.
+        self.run.clicked.connect(self._hide_pictures)
+        self.preview.changed.connect(self._preview_switched)
+        self._shell.on_close.append(self._hide_pictures)
+        self._shell.arguments += [self.models, self.reference]
+        self._lay_out(
+            self._denoiser.form(
+                [self.models],
+                options=[self.reference],
+                buttons=[self.compare],
+                outcome=[self.table, self.plot],
+            )
+        )
 
     def _choices(self) -> object:
         reference = chosen_in(self.reference)
@@ -130,32 +143,23 @@ class CompareWidget(RunPanel):
         # By name, so that each channel gets weights of its own. For this one they are the same.
         return Request(model=list(self._comparison.entries)[row])
 
-    def _refresh(self) -> None:
+    def _drop_stale_comparison(self) -> None:
         shown = self._comparison
         if shown and not (
-            shown.inputs.layer is self.layer.value
-            and shown.choices == self._choices()
-            and self._are_current(shown.inputs)
+            self._inputs.describes(shown.inputs) and shown.choices == self._choices()
         ):
             self._comparison = None
             self.table.native.setHidden(True)
             self.plot.clear()
             self.pictures.hide()
-            self._say("")
-        super()._refresh()
+            self._status.say("")
 
-    def _closed(self) -> None:
-        self.pictures.hide()
-        super()._closed()
-
-    def _run(self) -> None:
-        super()._run()
-        self.pictures.hide()  # It lies over the canvas, where the result will be.
-
-    def _switch_preview(self) -> None:
-        if self.preview.value:
+    def _preview_switched(self, is_on: bool) -> None:
+        if is_on:
             self.pictures.hide()
-        super()._switch_preview()
+
+    def _hide_pictures(self) -> None:
+        self.pictures.hide()
 
     def _picture_clicked(self, index: int) -> None:
         if index:  # The first is the input.
@@ -163,10 +167,10 @@ class CompareWidget(RunPanel):
 
     def _row_picked(self) -> None:
         self.pictures.mark(self.table.native.currentRow() + 1)
-        self._refresh()
+        self._inputs.choice.refresh()
 
     def _compare(self) -> None:
-        inputs, names, choices = self._inputs(), list(self.models.value), self._choices()
+        inputs, names, choices = self._inputs.read(), list(self.models.value), self._choices()
         layer, reference = inputs.layer, chosen_in(self.reference)
         window = viewport.visible_window(self._viewer, layer, inputs.layout)
         if not names or window is None:
@@ -177,8 +181,11 @@ class CompareWidget(RunPanel):
                 f"The reference has shape {truth.shape}, and the layer {inputs.layout.shape}. "
                 "They must match."
             )
-        shown, noise = viewport.displayed_axes(self._viewer, layer)[-2:], self._noise_kind(layer)
-        self._working_on = inputs.layers
+        shown, noise = (
+            viewport.displayed_axes(self._viewer, layer)[-2:],
+            self._inputs.noise_kind(layer),
+        )
+        self._inputs.choice.working_on = inputs.layers
 
         def work(progress: Progress) -> _Comparison:
             clean = None if truth is None else _plane(truth[window], layer, shown)
@@ -199,13 +206,13 @@ class CompareWidget(RunPanel):
                 inputs, choices, _plane(inputs.pixels[window], layer, shown), entries
             )
 
-        self._runner.start(work, partial(self._show, shown))
-        self._say("Comparing…")
+        self._status.runner.start(work, partial(self._show, shown))
+        self._status.say("Comparing…")
 
     def _try(self, inputs: Inputs, request: Request, window: Box, settings: Settings) -> _Entry:
         source = inputs.source
-        recipe = request.recipe(source, settings.part(0, 0.6))
-        overlap = self._estimates.overlap(inputs, recipe, settings.part(0.6, 0.6).progress)
+        recipe = inputs.informed(request).recipe(source, settings.part(0, 0.6))
+        overlap = self._denoiser.estimates.overlap(inputs, recipe, settings.part(0.6, 0.6).progress)
         start = time.perf_counter()
         result = denoise_window(source, recipe, window, overlap, settings.part(0.6, 0.8))
         seconds = time.perf_counter() - start
@@ -238,7 +245,7 @@ class CompareWidget(RunPanel):
         self._cover_canvas()
         errors = [it.error or np.inf for it in entries.values()]
         self.table.native.selectRow(int(np.argmin(errors)))
-        self._say(
+        self._status.say(
             "The least estimated error is picked. Click a picture or a row to pick another."
             if np.isfinite(errors).any()
             else "The errors cannot be estimated here. Click the picture that looks best."

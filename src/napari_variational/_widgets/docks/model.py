@@ -13,7 +13,10 @@ from ..._run.recipe import Recipe, channel_of
 from ..._run.request import Request
 from ..._selection.choose import RULE_NAMES
 from ..._settings import DEFAULT_TOL
-from ..panels.preview_and_run import RunPanel
+from ..panels.base import Panel
+from ..panels.denoiser import Denoiser
+from ..panels.input_controls import InputControls
+from ..panels.method import Method
 from ..qt import controls
 from ..runs.findings import Findings
 
@@ -62,7 +65,13 @@ def _control_for(model: type[Model], item: Field[Any]) -> Widget:
     return ComboBox(name=name, label=label, value=item.default, choices=choices, tooltip=tooltip)
 
 
-class ModelWidget(RunPanel):
+def _rescaling(factor: float, runs: list[Findings]) -> dict[str, Any]:
+    """Typed weights hold for every channel, so they cannot stand for several automatic ones."""
+    models = {model for its in runs for model in its.recipe.models}
+    return {} if len(models) > 1 else dict(given_weights(stronger(models.pop(), factor)))
+
+
+class ModelWidget(Panel):
     _model: ClassVar[type[Model]]
 
     def __init__(self, viewer: napari.viewer.Viewer) -> None:
@@ -71,8 +80,17 @@ class ModelWidget(RunPanel):
         self._fields = {item.name: _control_for(model, item) for item in fields(model)}
         self._weights = {k: w for k, w in self._fields.items() if isinstance(w, controls.WeightBox)}
         self._found_kind = "auto"
-        for name, control in self._fields.items():
-            setattr(self, name, control)
+        self._held_kind: str | None = None
+        """The kind of noise that this widget has set by itself, for a typed weight."""
+        self._inputs = InputControls(self._shell, self._model_asked)
+        method = Method(
+            self._request,
+            self._model_asked,
+            lambda: traits(model).shares_frames,
+            rescaling=_rescaling,
+            show_found=self._show_weights,
+        )
+        self._denoiser = Denoiser(self._shell, self._inputs, method)
         for name in weight_names(model):  # Before the change clears what was found.
             self._weights[name].auto.changed.connect(self._keep_noise, priority=1)
         self.select = controls.rule_choice(
@@ -97,24 +115,17 @@ class ModelWidget(RunPanel):
         names = _BASIC.get(model.name, weight_names(model))
         own = [*self._fields.values(), self.select, self.solver, self.tol]
         self.advanced = controls.folded("Advanced", [it for it in own if it.name not in names])
-        self._arguments += own
+        self._shell.expose(*own, are_arguments=True)
         for control in own:
             control.changed.connect(self._settings_changed)
-        self._finish_layout([self._fields[name] for name in names], folds=[self.advanced])
-        self._form.insert(0, controls.text(traits(model).good_for))
+        form = self._denoiser.form([self._fields[name] for name in names], folds=[self.advanced])
+        self._lay_out(
+            form._replace(settings=[controls.text(traits(model).good_for), *form.settings])
+        )
 
     def _settings_changed(self) -> None:
-        self._preview.update()
-        self._refresh()
-
-    def _offers_across(self) -> bool:
-        return traits(self._model).shares_frames
-
-    def _rescaling(self, factor: float, findings: Findings) -> dict[str, Any]:
-        """Typed weights hold for every channel, so they cannot stand for several automatic ones."""
-        runs = [its.findings.recipe for its in self._current_records()]
-        models = {model for recipe in runs for model in recipe.models}
-        return {} if len(models) > 1 else dict(given_weights(stronger(models.pop(), factor)))
+        self._denoiser.live.update()
+        self._inputs.choice.refresh()
 
     def _model_asked(self) -> Model:
         return self._model(**{name: control.value for name, control in self._fields.items()})
@@ -138,7 +149,11 @@ class ModelWidget(RunPanel):
     def _keep_noise(self, automatic: bool) -> None:
         """A weight that was chosen for one kind of noise means the same only with that kind."""
         if not automatic and self.noise.value == "auto":
-            self.noise.value = self._found_kind
+            self.noise.value = self._held_kind = self._found_kind
+        elif all(self._weights[name].auto.value for name in weight_names(self._model)):
+            if self.noise.value == self._held_kind:
+                self.noise.value = "auto"
+            self._held_kind = None
 
 
 # The manifest names these: TVWidget, TGVWidget, and so on.

@@ -8,7 +8,7 @@ from typing import Any
 import napari
 from napari.layers import Image
 from napari.utils import history, notifications
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from ..._files import READABLE, dicom, format_of, mrc, nrrd, suffix_of
 from ..layer_tools.provenance import Provenance, path_of, provenance_of
@@ -37,24 +37,24 @@ def open_files() -> None:
     )
     # Slices that are picked together are one series. Any other file is an image of its own.
     slices = [path for path in paths if suffix_of(Path(path)) in ("", ".dcm", ".dicom", ".ima")]
-    _open([[path] for path in paths if path not in slices] + [slices] * bool(slices))
+    others = [[path] for path in paths if path not in slices]
+    open_in(napari.current_viewer(), [*others, slices] if slices else others)
 
 
 def open_folder() -> None:
     path = QFileDialog.getExistingDirectory(
         QApplication.activeWindow(), "Open a folder with calibration", _last_folder()
     )
-    _open([[path]] if path else [])
+    open_in(napari.current_viewer(), [[path]] if path else [])
 
 
 def _last_folder() -> str:
     return next(iter(history.get_open_history()), "")
 
 
-def _open(groups: list[list[str]]) -> None:
+def open_in(viewer: Any, groups: list[list[str]]) -> None:
     if not groups:
         return
-    viewer = napari.current_viewer()
     history.update_open_history(groups[0][0])
 
     def add(found: list[tuple[list[LayerData], list[str]]]) -> Iterator[None]:
@@ -78,7 +78,8 @@ def beside(source: Image, ending: str, whole_image: bool) -> str:
     stem, folder = source.name, Path(next(iter(history.get_save_history()), ""))
     if path := path_of(source):
         folder = path.parent
-        stem = path.name[: -len(suffix_of(path)) or None] if whole_image else stem
+        own = provenance_of(source).image_name or path.name[: -len(suffix_of(path)) or None]
+        stem = own if whole_image else stem
     return str(folder / re.sub(r"[^\w .-]", "_", stem + ending))
 
 
@@ -93,10 +94,16 @@ def _kinds_for(known: Provenance) -> list[str]:
     return sorted(offered, key=lambda kind: ranks.get(kind.split()[0], len(first)))
 
 
-def ask_where_to_save(parent: Any, source: Image, whole_image: bool) -> tuple[Path, bool] | None:
-    """The path for a result of ``source``, and whether a file there may be replaced."""
+def ask_where_to_save(parent: Any, source: Image, ending: str) -> Path | None:
+    """The path for a result of ``source``. The user has agreed to replace any file there."""
     kinds = _kinds_for(provenance_of(source))
-    # Without an ending, so that the format that is picked in the dialog decides it.
-    suggestion = beside(source, " denoised", whole_image)
+    # Without a format's ending, so that the format that is picked in the dialog decides it.
+    suggestion = beside(source, ending, True)
     typed, kind = QFileDialog.getSaveFileName(parent, "Save result", suggestion, ";;".join(kinds))
-    return with_ending(typed, _WRITTEN.get(kind, _WRITTEN[kinds[0]])) if typed else None
+    if not typed:
+        return None
+    path, has_asked = with_ending(typed, _WRITTEN.get(kind, _WRITTEN[kinds[0]]))
+    if path.exists() and not has_asked:
+        answer = QMessageBox.question(parent, "Save result", f"{path.name} exists. Replace it?")
+        return path if answer == QMessageBox.StandardButton.Yes else None
+    return path

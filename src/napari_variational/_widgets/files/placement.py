@@ -70,9 +70,11 @@ def restore_calibration(viewer: Any, source: Image) -> None:
     own = [it for it in bare if isinstance(it, Image) and path_of(it) == path_of(source)]
     drawn = [it for it in bare if not isinstance(it, Image) and it.ndim <= source.ndim]
     # While another image is in pixels, labels and points may belong to that one.
-    for layer in own + drawn * (len(own) == sum(isinstance(it, Image) for it in bare)):
+    layers = own + drawn * (len(own) == sum(isinstance(it, Image) for it in bare))
+    # Read first, since a result moves as soon as its source does.
+    for layer, before in [(it, it.translate.copy()) for it in layers]:
         scale, shift, units = (place[key][-layer.ndim :] for key in ("scale", "translate", "units"))
-        layer.scale, layer.translate = scale, shift + scale * layer.translate
+        layer.scale, layer.translate = scale, shift + scale * before
         layer.units = units
     viewer.reset_view()
 

@@ -16,14 +16,17 @@ from napari.utils import notifications
 
 from ..._batch.faults import explain, reading
 from ..._batch.labels import labelled
-from ..._files import handles, lazy, suffix_of
+from ..._batch.outputs import note_of
+from ..._files import dicom, handles, lazy, suffix_of
 from ..._files.dataset import READ_AT_ONCE, UNKNOWN, Dataset
+from ..._files.dicom.slices import header_of
 from ..._files.opening import file_sets, open_path, with_stacks
 from ..._messages import prefixed
 from ..._run.layout import Array
 from ..._run.recipe import Recipe
 from ..._run.request import Request, open_source
 from ..._settings import Settings
+from ..layer_tools.account import account_in
 from ..layer_tools.provenance import KEY, Provenance
 from ..spelling import for_widgets
 from . import recipes
@@ -127,19 +130,24 @@ def _image_layers(
     levels = [_for_napari(replace(dataset, array=its), order) for its in _levels(dataset)]
     axes = "".join(dataset.axes[axis] for axis in order)
     known = Provenance(
-        replace(dataset, array=None, coarser=()), path, uuid.uuid4(), are_axes_guessed
+        replace(dataset, array=None, coarser=()),
+        path,
+        uuid.uuid4(),
+        are_axes_guessed,
+        image_name=name,
     )
-    count = dataset.size("C")
+    count, note, window = dataset.size("C"), note_of(path) if recipe else {}, _window(dataset)
 
     def layer(data: list[Array], axes: str, channel: int | None, look: dict[str, Any]) -> _Layer:
-        metadata: dict[str, Any] = {KEY: replace(known, channel=channel)}
+        account = account_in(note, channel or 0)
+        metadata: dict[str, Any] = {KEY: replace(known, channel=channel, account=account)}
         with suppress(ValueError):  # Another program may have changed the image since.
-            if recipe:
+            if recipe and not (account.is_raw and channel is not None):
                 own = recipe if channel is None else recipes.of_channel(recipe, channel)
                 source = open_source(data[0], own, axes, None, None)
                 metadata["recipe"] = Request(model=own).recipe(source, Settings())
         options = {"rgb": "S" in axes, "multiscale": len(data) > 1, "metadata": metadata}
-        return data if data[1:] else data[0], look | options | layer_place(dataset, axes)
+        return data if data[1:] else data[0], look | window | options | layer_place(dataset, axes)
 
     is_joint = recipe is not None and "C" in (recipe.across or "")
     if "C" not in axes or count > len(_COLOURS) or (count > 1 and ("S" in axes or is_joint)):
@@ -154,6 +162,22 @@ def _image_layers(
         look |= stated_look(dataset, channel) if count == 1 or dataset.channel_colours else {}
         layers.append(layer(data, axes.replace("C", ""), channel, look))
     return layers
+
+
+def _window(dataset: Dataset) -> dict[str, Any]:
+    """The keywords that show a DICOM image through the first window of its middle slice."""
+    if not isinstance(dataset.template, dicom.Template) or "S" in dataset.axes:
+        return {}
+    slices = dataset.template.slices
+    with suppress(Exception):  # Many files state no window, and some a malformed one.
+        elements = list(header_of(slices[len(slices) // 2].path).iterall())
+        centre, width = (
+            float(np.ravel(next(it.value for it in elements if it.keyword == keyword))[0])
+            for keyword in ("WindowCenter", "WindowWidth")
+        )
+        if width > 0 and np.isfinite([centre, width]).all():
+            return {"contrast_limits": (centre - width / 2, centre + width / 2)}
+    return {}
 
 
 def _levels(dataset: Dataset) -> list[Array]:

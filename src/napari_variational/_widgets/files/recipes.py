@@ -2,19 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-from ..._run.recipe import Recipe
+import numpy as np
+
+from ..._models import Hybrid
+from ..._models.interface import weight_names
+from ..._noise.description import Noise
+from ..._run.blur import Blur
+from ..._run.recipe import Recipe, with_channels
 
 
 def of_channel(recipe: Recipe, channel: int) -> Recipe:
     """The recipe for one channel by itself, which has no C axis."""
-    index = channel % len(recipe.models)
     return replace(
-        recipe,
-        models=(recipe.models[index],),
-        noises=(recipe.noises[index],),
+        with_channels(recipe, [channel]),
+        channel_names=(),
         axes=recipe.axes.replace("C", ""),
         across=(recipe.across or "").replace("C", ""),
+    )
+
+
+def raw(like: Recipe) -> Recipe:
+    """A recipe that changes nothing, and can be joined with ``like``."""
+    model = Hybrid() if like.solver == "auto" or like.blurs else like.models[0]
+    point = Blur(np.ones((1,) * len(like.spacing)), steps=1, baseline=0, origin="a single point")
+    return replace(
+        like,
+        models=(replace(model, **dict.fromkeys(weight_names(model), 0.0)),),
+        noises=(Noise("gaussian", 0),),
+        blurs=(point,) if like.blurs else (),
     )
 
 
@@ -30,9 +47,12 @@ def joined(recipes: Sequence[Recipe], axes: str) -> Recipe | None:
     """One recipe for an image with ``axes``, or None if its channels' settings differ."""
     if any(len(recipe.models) > 1 or recipe.axes != axes.replace("C", "") for recipe in recipes):
         return None
-    models, noises = tuple(r.models[0] for r in recipes), tuple(r.noises[0] for r in recipes)
+    by_channel: dict[str, Any] = {
+        name: tuple(entry for recipe in recipes for entry in getattr(recipe, name))
+        for name in ("models", "noises", "blurs")
+    }
     try:
-        together = {replace(r, models=models, noises=noises, axes=axes) for r in recipes}
-    except ValueError:  # One channel's solver does not suit another's model.
+        together = {replace(r, **by_channel, channel_names=(), axes=axes) for r in recipes}
+    except ValueError:  # One channel's solver does not suit another's model, or it has no blur.
         return None
     return together.pop() if len(together) == 1 else None

@@ -11,13 +11,15 @@ import numpy as np
 from napari.layers import Image
 from napari.utils import notifications
 
+from ..._assess.findings import clipped
 from ..._batch.labels import labelled
 from ..._files import WRITABLE, lazy, saving, suffix_of
 from ..._files.dataset import Dataset
 from ..._messages import capitalised
 from ..._run.layout import checked_axes, checked_spacing
-from ..._run.recipe import Recipe
+from ..._run.recipe import Recipe, with_names
 from ..._run.result import converted
+from ..layer_tools.account import Account, note_with
 from ..layer_tools.axes import axes_of, to_world
 from ..layer_tools.provenance import RESIDUAL, pixels_of, provenance_of, recipe_of
 from ..spelling import for_widgets
@@ -39,6 +41,9 @@ class Export:
     inputs: frozenset[Path]
     """The files that the layers came from, which are never replaced."""
     remarks: tuple[str, ...]
+    accounts: tuple[Account, ...]
+    dtype: np.dtype | None = None
+    """The type to write, if it is not the pixels' own."""
 
     @classmethod
     def of(cls, layers: Sequence[Image]) -> Export:
@@ -68,23 +73,26 @@ class Export:
         paths = frozenset(path for layer in layers if (path := provenance_of(layer).path))
         dataset = replace(dataset, is_residual=provenance_of(layers[0]).role == RESIDUAL)
         dataset = inherited(coloured_as(dataset, layers), layers)
-        return cls(dataset.with_channels(names), recipe, paths, tuple(remarks))
+        dataset = dataset.with_channels(names)
+        recipe = recipe and with_names(recipe, dataset.channel_names if file else ())
+        accounts = tuple(provenance_of(layer).account for layer in layers)
+        return cls(dataset, recipe, paths, tuple(remarks), accounts)
 
     def as_type(self, dtype: np.dtype) -> Export:
         """Rounded and clipped as a run with that output type would be, and with its recipe."""
-        array = self.dataset.array
-        if dtype == array.dtype:
+        if dtype == self.dataset.array.dtype:
             return self
-        pixels = lazy.Deferred(
-            tuple(array.shape), dtype, lambda window: converted(np.asarray(array[window]), dtype)
+        return replace(
+            self, dtype=dtype, recipe=self.recipe and replace(self.recipe, dtype=dtype.name)
         )
-        recipe = self.recipe and replace(self.recipe, dtype=dtype.name)
-        return replace(self, dataset=replace(self.dataset, array=pixels), recipe=recipe)
 
     def write(
         self, path: Path, *, overwrite: bool, progress: Callable[[float], object] = lambda _: None
     ) -> list[str]:
-        """Write the file, whole or not at all, and return sentences on what it has no room for."""
+        """Write the file, whole or not at all, and return sentences on what it has no room for.
+
+        One on clipped pixels is a `Finding`.
+        """
         target, inputs = path.resolve(), [its.resolve() for its in self.inputs]
         if any(
             its.is_relative_to(target) or (suffix_of(its) and target.is_relative_to(its))
@@ -95,19 +103,24 @@ class Export:
                 "Choose another name."
             )
         dataset = _in_order_for(path, self.dataset)
-        array, done = dataset.array, 0
+        array, done, outside = dataset.array, 0, 0
+        dtype = array.dtype if self.dtype is None else self.dtype
 
         def read(window: lazy.Window) -> np.ndarray:
-            nonlocal done
+            nonlocal done, outside
             progress(done / array.size)
             block = np.asarray(array[window])
             done += block.size
-            return block
+            if dtype.kind in "iu" and dtype != block.dtype:
+                limits = np.iinfo(dtype)
+                is_outside = (block < limits.min - 0.5) | (block > limits.max + 0.5)
+                outside += int(is_outside.sum())
+            return converted(block, dtype)
 
         sides = zip(dataset.axes, dataset.shape, strict=True)
         chunks = tuple(_PLANES_AT_ONCE if letter == "Z" else size for letter, size in sides)
-        pixels = lazy.Deferred(dataset.shape, array.dtype, read, chunks)
-        note = self.recipe.to_json() if self.recipe else ""
+        pixels = lazy.Deferred(dataset.shape, dtype, read, chunks)
+        note = note_with(self.recipe, self.accounts) if self.recipe else ""
         try:
             saving.save(path, replace(dataset, array=pixels), note, overwrite=overwrite)
         except ValueError as error:
@@ -116,10 +129,9 @@ class Export:
         is_turned = dataset.affine is not None and not np.allclose(
             dataset.affine[:3, :3], np.diag(np.diag(dataset.affine)[:3]), atol=1e-5
         )
-        losses = saving.losses(
-            path, replace(dataset, origin={}) if is_turned else dataset, array.dtype
-        )
-        return [f"{path.name}: {for_widgets(words)}" for words in (*self.remarks, *losses)]
+        losses = saving.losses(path, replace(dataset, origin={}) if is_turned else dataset, dtype)
+        sentences = [f"{path.name}: {for_widgets(words)}" for words in (*self.remarks, *losses)]
+        return [clipped(outside / done, dtype.name), *sentences] if outside else sentences
 
 
 def _as_channels(layers: Sequence[Image], axes: str) -> tuple[list[Image], tuple[str, ...]]:

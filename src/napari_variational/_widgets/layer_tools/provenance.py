@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from ..._files import format_of, tiff
 from ..._files.dataset import Dataset
 from ..._run.layout import Array
 from ..._run.recipe import Recipe
+from .account import Account
 
 KEY = "napari-variational"
 PREVIEW = "preview"
@@ -40,6 +41,10 @@ class Provenance:
     """For a layer that the plugin computed: `DENOISED`, `RESIDUAL`, `PREVIEW` and so on."""
     source_id: Hashable = None
     """The ``unique_id`` of the layer that it was computed from."""
+    image_name: str = ""
+    """From our reader: the file's name, with the scene's if it holds several."""
+    account: Account = field(default_factory=Account)
+    """For a result, also one that was saved and opened again."""
 
 
 def pixels_of(layer: Layer) -> Array:
@@ -88,9 +93,16 @@ def file_of(layer: Image) -> Dataset | None:
     return None
 
 
-def derived_from(source: Image, role: str) -> Provenance:
+def derived_from(source: Image, role: str, account: Account | None = None) -> Provenance:
     origin = {"file": file_of(source), "path": path_of(source), "source_id": source.unique_id}
-    return replace(provenance_of(source), role=role, **origin)
+    return replace(provenance_of(source), role=role, account=account or Account(), **origin)
+
+
+def channel_name(layer: Image) -> str:
+    """What the layer's file calls its channel, if anything."""
+    known = provenance_of(layer)
+    stated = known.file.channel_names if known.file else ()
+    return stated[known.channel] if stated and known.channel is not None else ""
 
 
 def is_derived(layer: Layer) -> bool:

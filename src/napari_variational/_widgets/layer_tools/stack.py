@@ -36,12 +36,14 @@ def is_arranging() -> bool:
 
 def is_on_screen(viewer: Any, source: Image) -> bool:
     """Whether the layer is visible, or something that was computed from it."""
-    return source.visible or any(layer.visible for layer in derived_layers(viewer, source))
+    is_seen = source.visible and source in viewer.layers
+    return is_seen or any(layer.visible for layer in derived_layers(viewer, source))
 
 
 def place_above(viewer: Any, source: Image) -> int:
     """The index just above a source and the results that lie on it."""
-    place, own = viewer.layers.index(source) + 1, derived_layers(viewer, source)
+    own = derived_layers(viewer, source)
+    place = viewer.layers.index(source if source in viewer.layers else own[0]) + 1
     while place < len(viewer.layers) and viewer.layers[place] in own:
         place += 1
     return place

@@ -1,4 +1,5 @@
-"""The base classes of the widgets, each built on the one before.
+"""The parts that widgets are composed of. They show the state in `runs`, and keep none of it.
 
-`base.Panel`, `layer_choice.LayerPanel`, `result_actions.ResultPanel`, `preview_and_run.RunPanel`.
+A widget is a `base.Panel`, whose `shell.Shell` it hands to each part. `input_controls` says what
+to work on, and `denoiser` adds Preview, Run and all that is about a result.
 """

@@ -10,7 +10,9 @@ from magicgui.widgets import Container
 from napari.layers import Image, Shapes
 from qtpy.QtCore import QTimer
 
-from ..layer_tools import provenance, results, stack
+from ..csv_files import CsvButton, Rows
+from ..files.dialogs import beside
+from ..layer_tools import provenance, results, stack, viewport
 from ..qt import controls
 from ..qt.background import Runner
 from ..qt.plots import BLUE, ORANGE, Plot
@@ -54,7 +56,9 @@ class ProfilePlot(Container):
             "region", "Plot through time", "Draw a region, and see its mean in each frame."
         )
         self.hint, self.plot = controls.text(), Plot(viewer, 150)
-        row = controls.group([self.line, self.region], across=True)
+        self._plotted: tuple[Profile, Image] | None = None
+        self.save_csv = CsvButton(self._table, self._csv_name)
+        row = controls.group([self.line, self.region, self.save_csv], across=True)
         super().__init__(widgets=[row, self.hint, self.plot], labels=False, name="profile")
         self.margins = (0, 0, 0, 0)
         self.native.layout().setSpacing(4)
@@ -65,7 +69,22 @@ class ProfilePlot(Container):
         self._soon.timeout.connect(self._measure)
         for button in (self.line, self.region):
             button.native.clicked.connect(partial(self._switch, button.name))
+        viewer.dims.events.order.connect(self._rolled)
         self._show(None)
+
+    def _table(self) -> tuple[list[str], Rows]:
+        assert self._plotted is not None
+        (label, *columns), source = self._plotted
+        return [label, source.name, f"result of {source.name}"], zip(*columns, strict=True)
+
+    def _csv_name(self) -> str:
+        assert self._plotted is not None
+        return beside(self._plotted[1], " profile.csv", False)
+
+    def _rolled(self) -> None:
+        """A shape lies in the plane that it was drawn in, so another plane needs a new one."""
+        if self._kind and not controls.is_deleted(self):
+            self._switch(self._kind)
 
     def stop(self) -> None:
         self._switch("", False)
@@ -83,13 +102,21 @@ class ProfilePlot(Container):
         self._show(None)
 
     def _offer_layer(self, source: Image) -> Iterator[None]:
-        """The viewer's one layer for this: empty, on top, in the source's units, and selected."""
+        """The layer to draw in: empty, on top, in the source's units, and selected.
+
+        It has only the axes from the first on display, so a shape serves each slice of the others.
+        """
         layers, probe = self._viewer.layers, provenance.Provenance(role=provenance.PROBE)
-        place = {name: getattr(source, name)[-2:] for name in ("scale", "units", "axis_labels")}
-        drawn = next((it for it in layers if provenance.provenance_of(it).role == probe.role), None)
+        ndim = source.ndim - min(viewport.displayed_axes(self._viewer, source)[-2:])
+        names = ("scale", "units", "axis_labels", *(["translate"] if ndim > 2 else []))
+        place = {name: getattr(source, name)[-ndim:] for name in names}
+        probes = (it for it in layers if provenance.provenance_of(it).role == probe.role)
+        drawn = next((it for it in probes if it.ndim == ndim), None)
         if drawn is None:
             look = {"edge_color": ORANGE, "face_color": "transparent", **place}
-            drawn = Shapes(name="where to plot", ndim=2, metadata={provenance.KEY: probe}, **look)
+            drawn = Shapes(
+                name="where to plot", ndim=ndim, metadata={provenance.KEY: probe}, **look
+            )
             yield
             stack.insert(self._viewer, drawn, len(layers))
             yield
@@ -124,11 +151,16 @@ class ProfilePlot(Container):
         record, drawn = self._read_record(), self.drawn
         if record and drawn is not None and drawn.nshapes:
             measure = _KINDS[self._kind][0](self._viewer, record, drawn)
-            self._runner.start(lambda _: measure(), partial(self._show, name=record.source.name))
+            self._runner.start(lambda _: measure(), partial(self._show, source=record.source))
         else:
             self._show(None)
 
-    def _show(self, profile: Profile | None, name: str = "") -> None:
+    def _show(self, profile: Profile | None, source: Image | None = None) -> None:
+        self._plotted = (profile, source) if profile and source is not None else None
+        self.save_csv.native.setHidden(self._plotted is None)
         self.hint.value = _KINDS[self._kind][2] if self._kind and not profile else ""
         self.hint.native.setHidden(not self.hint.value)
-        self.plot.draw(partial(_paint, profile, name)) if profile else self.plot.clear()
+        if profile and source is not None:
+            self.plot.draw(partial(_paint, profile, source.name))
+        else:
+            self.plot.clear()

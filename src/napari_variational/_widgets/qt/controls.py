@@ -1,6 +1,5 @@
 """Small controls that several widgets use."""
 
-import re
 from collections.abc import Sequence
 from math import log2
 from typing import Any
@@ -24,6 +23,7 @@ from qtpy.QtWidgets import QComboBox, QHeaderView, QLabel, QSizePolicy, QStyledI
 
 from ... import _checks
 from ..._noise.description import KINDS
+from ..spelling import typed_number, typed_numbers
 
 NO_LAYER = "none"
 ACCENT = "#3d9be9"
@@ -117,6 +117,19 @@ def set_shown(widget: Widget, is_shown: bool) -> None:
     row.native.setHidden(not is_shown)
 
 
+def is_deleted(widget: Widget) -> bool:
+    """Whether Qt has destroyed it, which does not disconnect it from the viewer's events."""
+    try:
+        widget.native.objectName()
+    except RuntimeError:
+        return True
+    return False
+
+
+def chosen_in(control: ComboBox) -> Any:
+    return None if control.value == NO_LAYER else control.value
+
+
 def noise_choice() -> ComboBox:
     names = {"poisson-gaussian": "shot (Poisson-Gaussian)", "rician": "Rician (MRI)"}
     names |= {"gaussian": "Gaussian", "speckle": "speckle (OCT, ultrasound)"}
@@ -157,7 +170,7 @@ def rule_choice(label: str, rules: Sequence[str]) -> ComboBox:
 
 
 def is_setting(name: str, control: object) -> bool:
-    kinds = (CheckBox, ComboBox, Select)
+    kinds = (CheckBox, ComboBox, LineEdit, Select)
     return isinstance(control, kinds) and not name.startswith("_")
 
 
@@ -229,17 +242,6 @@ class Across(Container):
             box.value = letter in (letters or "")
 
 
-def typed_number(name: str, typed: str) -> float:
-    try:
-        return float(typed.replace(",", "."))
-    except ValueError:
-        raise ValueError(f"{name} is “{typed}”. Type a number, such as 0.004 or 2e3.") from None
-
-
-def typed_numbers(name: str, typed: str) -> tuple[float, ...]:
-    return tuple(typed_number(name, part) for part in re.split(r"[,;:\s]+", typed) if part)
-
-
 class Strength(Container):
     """A slider from a quarter to four times the automatic smoothing, in equal ratios."""
 
@@ -276,7 +278,9 @@ class Strength(Container):
         self._value = _checks.number("strength", factor, 0, above=True)
         with self._slider.changed.blocked():
             self._slider.value = round(self._STEPS * min(max(log2(factor), -2), 2))
-        self._readout.value = f"{factor:.2f}"
+        with self._readout.changed.blocked():
+            self._readout.value = f"{factor:.2f}"
+        self.changed.emit(self)
 
 
 class WeightBox(Container):

@@ -33,9 +33,9 @@ class DockWatcher(QObject):
     def eventFilter(self, watched: Any, event: Any) -> bool:
         kind = event.type()
         if kind == QEvent.Type.ParentChange and isinstance(watched.parent(), QDockWidget):
-            watched.parent().installEventFilter(self)
             self._was_docked = True
             self._docked.start(0)
+        # The dock's own Close is not watched: its eye icon sends that, and only hides it.
         elif kind == QEvent.Type.Close or (
             kind == QEvent.Type.ParentChange and self._was_docked and watched.parent() is None
         ):
@@ -56,6 +56,14 @@ class DockWatcher(QObject):
                 dock.show()
                 dock.raise_()
                 return
+
+
+def opened(viewer: Any, title: str) -> Any:
+    """One of our widgets, in front. It is opened if need be."""
+    dock, widget = viewer.window.add_plugin_dock_widget("napari-variational", title)
+    dock.show()
+    dock.raise_()
+    return widget
 
 
 class Scroller(QScrollArea):

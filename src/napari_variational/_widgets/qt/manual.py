@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from qtpy.QtCore import QUrl
+from qtpy.QtCore import Qt, QUrl
 from qtpy.QtGui import QDesktopServices, QTextCursor
 from qtpy.QtWidgets import QTextBrowser, QWidget
 
@@ -16,10 +16,21 @@ _FOLDERS = (_PACKAGE.parents[1] / "docs", _PACKAGE / "_manual")  # In a checkout
 class Manual(QTextBrowser):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Variational Denoising: help")
+        self.setWindowTitle("Variational Denoising")
         self.setOpenLinks(False)
         self.anchorClicked.connect(self._follow)
         self._page = ""
+
+    @classmethod
+    def window_of(cls, parent: QWidget) -> "Manual":
+        """A widget's one window for reading in, shown."""
+        manual = parent.findChild(cls)
+        if manual is None:
+            manual = cls(parent)
+            manual.setWindowFlags(Qt.WindowType.Tool)
+            manual.resize(720, 600)
+        manual.show()
+        return manual
 
     def display(self, markdown: str) -> None:
         """Without pictures, and with links that can be read on a dark theme."""

@@ -15,8 +15,6 @@ from qtpy.QtGui import QColor, QPainter, QRegion
 from qtpy.QtWidgets import QWidget
 from vispy.visuals.filters import Filter
 
-LEFT, RIGHT = -1.0, 1.0
-
 _CUT = "void cut() { if ((gl_FragCoord.x - $edge) * $side < 0.0) { %s; } }"
 # The lowest channel is what turns a light canvas black, for the others to be added to.
 _HIDDEN = {True: "gl_FragColor.rgb = vec3(0.0)", False: "discard"}
@@ -82,7 +80,7 @@ class Divider(QWidget):
 
 
 def wipe(viewer: Any, sides: Mapping[Image, float]) -> None:
-    """Show each of those layers on its side only. With none, the divider goes."""
+    """Show each layer on its side only: -1 is left and 1 right. With none, the divider goes."""
     if not hasattr(viewer, "window"):
         return
     shown = viewer.window._qt_viewer  # noqa: SLF001  # No public path leads to the canvas.

@@ -10,7 +10,7 @@ from ..._run.progress import Progress, settings_for
 from ..._run.recipe import Recipe
 from ..._run.request import Request
 from ..._tiling.tiles import Box, noise_levels, reach
-from .inputs import Inputs
+from .inputs import Inputs, key_of
 
 _LARGEST_OVERLAP = 256
 _LARGEST_WHOLE_FRAME = 1 << 22
@@ -49,9 +49,9 @@ class Estimates:
 
     def recipe(self, inputs: Inputs, request: Request, progress: Progress) -> Recipe:
         plain = replace(request, strength=1.0)
-        known, key = self._recipes.get(inputs.layer), (inputs.for_estimates, plain)
+        known, key = self._recipes.get(inputs.layer), (inputs.for_estimates, key_of(plain))
         if known is None or known[0] != key:
-            recipe = plain.recipe(inputs.source, settings_for(None, progress))
+            recipe = inputs.informed(plain).recipe(inputs.source, settings_for(None, progress))
             known = self._recipes[inputs.layer] = key, recipe
         return request.strengthened(known[1])
 

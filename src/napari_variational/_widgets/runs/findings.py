@@ -10,6 +10,7 @@ from ..._assess.findings import Finding
 from ..._messages import capitalised, text_of
 from ..._models import Hybrid
 from ..._models.interface import given_weights
+from ..._run.progress import Progress
 from ..._run.recipe import Recipe
 from ..._run.request import Request, as_model
 from ..._run.result import Result
@@ -17,8 +18,10 @@ from ..._settings import Settings
 from ..._tiling.tiles import Box
 from ..._tiling.window import denoise_window, narrowed
 from ..layer_tools import viewport
+from ..layer_tools.account import Account
+from ..spelling import for_widgets
 from .estimates import Estimates, is_cropped, widened
-from .inputs import Inputs
+from .inputs import Inputs, key_of
 
 NO_NOISE = "No noise was found, so nothing was removed."
 
@@ -44,10 +47,29 @@ class Findings:
         return self.window != viewport.everything(self.inputs.layout)
 
     @property
+    def extent(self) -> str:
+        """The slice or volume that was run, as in "t 2, z 3". Empty for the whole layer."""
+        layout = self.inputs.layout
+        parts = zip(layout.axes.lower(), self.window, layout.shape, strict=True)
+        return ", ".join(f"{a} {part.start}" for a, part, size in parts if part != slice(0, size))
+
+    @property
+    def account(self) -> Account:
+        maps = {name: getattr(self.inputs, name) for name in ("mask", "weight_map", "noise_map")}
+        is_known = self.inputs.known is not None and not isinstance(self.request.model, Recipe)
+        request = replace(self.request, noise=0.0) if is_known else self.request
+        verdict = tuple((for_widgets(said), said.is_warning) for said in self.verdict)
+        return Account(request.departures(**maps), self.extent, verdict)
+
+    @property
+    def role(self) -> str:
+        return "deconvolved" if self.recipe.blurs else "denoised"
+
+    @property
     def settings(self) -> str:
         """What is not the default, as in "tgv ×1.5", for a layer's name."""
         model, strength = self.recipe.models[0], self.request.strength
-        amount = f"×{strength:.3g}" * (strength != 1)
+        amount = f"×{strength:.3g}" if strength != 1 else ""
         if isinstance(self.request.model, Recipe):
             amount = f"{given_weights(self.shown.models[0])['weight']:.3g}"
         elif typed := list(given_weights(as_model(self.request.model)).values()):
@@ -57,10 +79,8 @@ class Findings:
 
     def answers(self, request: Request) -> bool:
         """Whether that request would find the same noise, and the same weights at strength 1."""
-        return (
-            replace(request, strength=self.request.strength, dtype=self.request.dtype)
-            == self.request
-        )
+        alike = replace(request, strength=self.request.strength, dtype=self.request.dtype)
+        return key_of(alike) == key_of(self.request)
 
 
 def noise_in_words(recipe: Recipe) -> list[str]:
@@ -70,6 +90,13 @@ def noise_in_words(recipe: Recipe) -> list[str]:
     ]
     more = len(lines) - _MOST_NOISES
     return lines[:_MOST_NOISES] + [f"and {more} more"] * (more > 0)
+
+
+def planned(inputs: Inputs, request: Request, estimates: Estimates, progress: Progress) -> Findings:
+    """What a run on the whole layer would choose."""
+    with _notices.ignored():  # The run reports them.
+        recipe = estimates.recipe(inputs, request, progress)
+    return Findings(inputs, request, recipe, viewport.everything(inputs.layout))
 
 
 def denoise_and_assess(

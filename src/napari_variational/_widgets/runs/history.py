@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary, ref
@@ -12,14 +12,15 @@ from napari.layers import Image, Layer
 from napari.utils.events import EventEmitter
 
 from ..._run.result import Result
-from ..layer_tools import provenance, results, stack
+from ..layer_tools import provenance, results, stack, viewport
 from ..layer_tools.provenance import DENOISED, PREVIEW, RESIDUAL
-from ..qt import wipe
 from .findings import Findings
 
 ORIGINAL, WIPE = "original", "wipe"
 
 _LINKED = ("contrast_limits", "gamma", "colormap")
+_PLACED = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_LEFT, _RIGHT = -1.0, 1.0
 
 
 @dataclass(eq=False)
@@ -31,6 +32,8 @@ class Record:
     run: object
     maker: object
     """`PREVIEW`, or the kind of widget. Each replaces only what it made itself."""
+    channels: Sequence[Image]
+    """The layers of its image, also those that are left raw or are deleted later."""
     seconds: float = 0.0
     keep: bool = False
     layers: dict[str, Image] = field(default_factory=dict)
@@ -45,6 +48,10 @@ class Record:
         return self.maker == PREVIEW
 
     @property
+    def is_seen(self) -> bool:
+        return any(layer.visible for layer in self.layers.values())
+
+    @property
     def is_kept(self) -> bool:
         """Whoever gives a result a name of their own wants it too."""
         is_renamed = any(it.name != self.names[role] for role, it in self.layers.items())
@@ -52,7 +59,9 @@ class Record:
 
     def name_for(self, role: str) -> str:
         """Such as "denoised ×2: cells". The list drops the middle of a long name, not its ends."""
-        words = [role, self.findings.settings]
+        findings = self.findings
+        words = [findings.role if role == DENOISED else role, findings.settings]
+        words += [f"({findings.extent} only)"] if findings.extent else []
         if self.is_preview:
             words = [PREVIEW, role * (role != DENOISED)]
         return f"{' '.join(filter(None, words))}: {self.source.name}"
@@ -62,10 +71,17 @@ class Record:
         for layer in (self.source, self.layers[DENOISED]):
             for name in _LINKED:
                 getattr(layer.events, name).connect(self._copy_display)
+        for name in _PLACED:
+            getattr(self.source.events, name).connect(self._follow_source)
 
     def unlink_display(self) -> None:
         for layer in (self.source, *self.layers.values()):
             layer.events.disconnect(self)
+
+    def _follow_source(self) -> None:
+        for layer in self.layers.values():
+            if layer.ndim == self.source.ndim:
+                results.assign(layer, results.place_of(self.source, self.findings.window))
 
     def _copy_display(self, event: Any) -> None:
         for layer in (self.source, self.layers[DENOISED]):
@@ -82,6 +98,9 @@ class History:
         self.view = DENOISED
         """What was last chosen."""
         self.changed = EventEmitter(type_name="changed")
+        self.draw_wipe: Callable[[Any, Mapping[Image, float]], None] | None = None
+        """Shows each layer on its side of a divider. A widget provides it."""
+        viewer.dims.events.point.connect(self._slice_changed, position="last")
         viewer.layers.events.removed.connect(self._prune, position="last")
         viewer.canvas.grid.events.enabled.connect(self._show_again)
         viewer.dims.events.ndisplay.connect(self._cut, position="last")
@@ -106,7 +125,7 @@ class History:
             return
         layers = self._viewer.layers
         for record in list(self._records):
-            if record.source not in layers or record.layers[DENOISED] not in layers:
+            if record.layers[DENOISED] not in layers:
                 if not record.is_preview:  # Its widget ends it.
                     self._forget(record)
                 if record.source in layers and not stack.is_on_screen(self._viewer, record.source):
@@ -114,6 +133,12 @@ class History:
                         record.source.visible = True
             else:
                 record.layers = {role: it for role, it in record.layers.items() if it in layers}
+                if (
+                    record.source not in layers
+                    and record in self._shown
+                    and self.view in (ORIGINAL, WIPE)
+                ):
+                    self.show(record, DENOISED)
         self._cut()
         self.changed()
 
@@ -122,29 +147,46 @@ class History:
         own = (its for its in reversed(self._records) if its.source is source)
         return next((r for r in own if (r.maker == maker if maker else not r.is_preview)), None)
 
-    def about(self, layer: Layer | None) -> Record | None:
-        """A layer's preview, or its selected result, or its last. Or else the run that made it."""
+    def last_run(self, layer: Layer | None) -> Record | None:
+        """A layer's selected result, or its last, or the run that made it, or another channel's."""
         selection = self._viewer.layers.selection
         runs = [its for its in reversed(self._records) if not its.is_preview]
-        selected = (r for r in runs if r.source is layer and selection & set(r.layers.values()))
-        made = (r for r in runs if layer in r.layers.values())
-        last = self.latest(layer, PREVIEW) or next(selected, None) or self.latest(layer)
-        return last or next(made, None)
+        own = [its for its in runs if its.source is layer]
+        selected = [its for its in own if selection & set(its.layers.values())]
+        seen = [its for its in own if its.is_seen]
+        made = [its for its in runs if layer in its.layers.values()]
+        beside = [its for its in runs if layer in its.channels]
+        return next(iter(selected or seen or own or made or beside), None)
+
+    def about(self, layer: Layer | None) -> Record | None:
+        """A layer's preview, or else its `last_run`."""
+        return self.latest(layer, PREVIEW) or self.last_run(layer)
 
     def of_run(self, record: Record) -> list[Record]:
         return [its for its in self._records if its.run is record.run]
 
     def with_channels(self, record: Record) -> list[Record]:
-        """The record, and one for each other channel of its image: from its run, or the latest."""
-        own = {its.source: its for its in self.of_run(record)}
-        channels = provenance.channels_of(self._viewer, record.source)
-        return [found for it in channels if (found := own.get(it) or self.latest(it))]
+        """The record, and one for each other channel of its image that has any.
+
+        Beside a result on screen, that is the one on screen. Else it is from the same run if
+        there is one. The latest comes last.
+        """
+        runs = [its for its in self._records if not its.is_preview]
+        seen = [its for its in runs if its.is_seen]
+        order = (
+            (*self.of_run(record), *seen)
+            if record.is_seen and not record.is_preview
+            else (*seen, *self.of_run(record))
+        )
+        best = {its.source: its for its in (*runs, *order, record)}
+        return [best[it] for it in record.channels if it in best]
 
     def _together(self, record: Record) -> list[Record]:
         """What is switched along with a record. A channel that the user has hidden stays so."""
+        others = [its for its in self.of_run(record) if its.source not in record.channels]
         return [
             its
-            for its in dict.fromkeys(self.of_run(record) + self.with_channels(record))
+            for its in (*self.with_channels(record), *others)
             if its is record or stack.is_on_screen(self._viewer, its.source)
         ]
 
@@ -170,6 +212,9 @@ class History:
     def _put(self, record: Record, role: str, layer: Image | None = None) -> None:
         viewer, source = self._viewer, record.source
         values, options = results.output(source, record.result, role, record.findings.window)
+        options["metadata"][provenance.KEY] = provenance.derived_from(
+            source, role, record.findings.account
+        )
         if record.is_preview:
             options["metadata"] = {provenance.KEY: provenance.derived_from(source, PREVIEW)}
         if layer is None or layer not in viewer.layers:
@@ -222,13 +267,15 @@ class History:
         visible = [role for role, layer in record.layers.items() if layer.visible]
         return visible[-1] if visible else ORIGINAL if record.source.visible else None
 
-    def show(self, record: Record, view: str) -> None:
-        """Show only that one of each source's layers, for all the channels of the run."""
+    def show(self, record: Record, view: str, new: Sequence[Record] = ()) -> None:
+        """Show only that one of each source's layers, for all the channels of the image.
+
+        The ``new`` records take the place of those of their channels that are on screen.
+        """
         is_grid = self._viewer.canvas.grid.enabled
-        self._shown, self.view = (
-            self._together(record),
-            DENOISED if view == WIPE and is_grid else view,
-        )
+        fresh = {its.source: its for its in new}
+        self._shown = [fresh.get(its.source, its) for its in self._together(record)]
+        self.view = DENOISED if view == WIPE and is_grid else view
         channels = self.with_channels(record)
         if channels[1:]:
             results.blend_as_channels(
@@ -237,7 +284,7 @@ class History:
         with stack.arranging(self._viewer):
             for its in self._shown:
                 roles = {view, *[ORIGINAL, DENOISED] * (is_grid or view == WIPE)}
-                if _lies_under(its, view):
+                if self._lies_under(its, view):
                     roles.add(ORIGINAL)
                 wanted = [its.layers.get(role) for role in roles]
                 for layer in provenance.derived_layers(self._viewer, its.source):
@@ -259,9 +306,12 @@ class History:
     def _cut(self) -> None:
         sides: dict[Image, float] = {}
         for its in self._shown if self.view == WIPE else ():
-            sides[its.layers[DENOISED]] = wipe.RIGHT
-            sides |= {} if _lies_under(its, DENOISED) else {its.source: wipe.LEFT}
-        wipe.wipe(self._viewer, {k: side for k, side in sides.items() if k in self._viewer.layers})
+            sides[its.layers[DENOISED]] = _RIGHT
+            sides |= {} if self._lies_under(its, DENOISED) else {its.source: _LEFT}
+        if self.draw_wipe:
+            self.draw_wipe(
+                self._viewer, {k: side for k, side in sides.items() if k in self._viewer.layers}
+            )
 
     def _eye_clicked(self, event: Any) -> None:
         """A residual hides its result, or is hidden by it. So its eye does as the switch would."""
@@ -275,11 +325,33 @@ class History:
                 self.show(record, role if event.source.visible else DENOISED)
         self.changed()
 
+    def _lies_under(self, record: Record, view: str) -> bool:
+        """Whether the source stays on, to show the rest around a result for a part of it.
 
-def _lies_under(record: Record, view: str) -> bool:
-    """Whether the source can stay under an opaque result for a part of it, and show the rest."""
-    is_part = record.is_preview or record.findings.is_partial
-    return is_part and record.layers.get(view, record.source).blending != "additive"
+        It cannot where the two would add up, which they do only in the result's own slice.
+        """
+        findings = record.findings
+        if not (record.is_preview or findings.is_partial):
+            return False
+        if record.layers.get(view, record.source).blending != "additive":
+            return True
+        if record.is_preview or not findings.inputs.still_hold():
+            return False
+        here = viewport.scope_window(
+            self._viewer, record.source, findings.inputs.layout, "current slice"
+        )
+        pairs = zip(here, findings.window, strict=True)
+        return any(a.stop <= b.start or b.stop <= a.start for a, b in pairs)
+
+    def _slice_changed(self) -> None:
+        for record in self._records if not self._viewer.canvas.grid.enabled else ():
+            is_part = record.findings.is_partial and not record.is_preview
+            if is_part and record.source in self._viewer.layers and record.layers[DENOISED].visible:
+                is_wiped = self.view_of(record) == WIPE
+                with stack.arranging(self._viewer):
+                    results.assign(
+                        record.source, {"visible": is_wiped or self._lies_under(record, DENOISED)}
+                    )
 
 
 _histories: WeakKeyDictionary[Any, History] = WeakKeyDictionary()

@@ -7,10 +7,15 @@ from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from ..._run.layout import Array, Layout, Source
+from ..._run.recipe import Recipe
+from ..._run.request import Request
 from ..layer_tools import regions
+from . import typed
+from .known_noise import KnownNoise
 
 _edits: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()
 
@@ -37,16 +42,34 @@ class Inputs:
     layer: Image
     layout: Layout
     pixels: Array = field(compare=False)
+    like: Image = field(compare=False)
+    """The layer that the controls named, whose typed axes and spacing may have served."""
     are_axes_guessed: bool = field(default=False, compare=False)
     mask: Any = None
     weight_map: Any = None
     painted_weight: float = regions.PAINTED_WEIGHT
     noise_map: Any = None
+    known: KnownNoise | None = None
     edits: tuple[int, ...] = ()
     """`edits_of` each of `layers`."""
 
     def as_now(self) -> Inputs:
         return replace(self, edits=tuple(map(edits_of, self.layers)))
+
+    def still_hold(self) -> bool:
+        """Whether the layers are unchanged, and the image still has those axes and spacing."""
+        try:
+            old, new = self.layout, typed.layout_of(self.layer, self.like)
+        except (ValueError, TypeError):
+            return False
+        is_alike = old.axes == new.axes and np.allclose(old.spacing, new.spacing)
+        return is_alike and self == self.as_now()
+
+    def informed(self, request: Request) -> Request:
+        """The request with any known noise. That may read pixels, so ask in the background."""
+        if self.known is None or isinstance(request.model, Recipe):
+            return request
+        return replace(request, noise=self.known.noises(self.source, str(request.noise)))
 
     @property
     def layers(self) -> list[Layer]:
@@ -73,6 +96,17 @@ class Inputs:
             self.pixels, self.layout.axes, self.layout.spacing, mask, factors, sigmas
         )
         return replace(source, are_axes_guessed=self.are_axes_guessed)
+
+
+def key_of(request: Request) -> tuple[Request, object]:
+    """Equal for equal requests. Those cannot be compared themselves once a PSF is an array."""
+
+    def plain(psf: object) -> object:
+        if isinstance(psf, np.ndarray):
+            return psf.shape, psf.tobytes()
+        return tuple(map(plain, psf)) if isinstance(psf, list | tuple) else psf
+
+    return replace(request, psf=None), plain(request.psf)
 
 
 def in_words(layout: Layout) -> str:

@@ -46,7 +46,10 @@ def along_line(viewer: Any, record: Record, drawn: Shapes) -> Callable[[], Profi
     """For the last shape, in the slice on screen. What it returns may run in the background."""
     source, layout, window = record.source, record.findings.inputs.layout, record.findings.window
     box = list(viewport.scope_window(viewer, source, layout, "current slice"))
-    corners, plane = regions.outlines_on(drawn, source)[-1], slice(source.ndim - 2, source.ndim)
+    corners, plane = (
+        regions.outlines_on(drawn, source)[-1],
+        slice(source.ndim - drawn.ndim, source.ndim),
+    )
     walked = np.r_[0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum()]
     steps = np.linspace(0, walked[-1], min(round(walked[-1]), 20_000) + 1)
     path = np.transpose([np.interp(steps, walked, along) for along in corners.T])
@@ -54,14 +57,15 @@ def along_line(viewer: Any, record: Record, drawn: Shapes) -> Callable[[], Profi
     distances = np.r_[0, np.linalg.norm(moves, axis=1).cumsum()]
     pixels = np.rint(path).astype(int)  # The nearest, since interpolation would hide noise.
     box[plane] = map(slice, pixels.min(axis=0), pixels.max(axis=0) + 1)
-    label = f"distance along the line ({_unit(record, -1, 'pixels')})"
+    unit = _unit(record, viewport.displayed_axes(viewer, source)[-1], "pixels")
+    label = f"distance along the line ({unit})"
 
     def measure() -> Profile | None:
         if (part := _overlap(box, window)) is None:
             return None
         at = pixels - [side.start for side in part[plane]]
         is_inside = ((at >= 0) & (at < viewport.shape_of(tuple(part[plane])))).all(axis=1)
-        planes = (it.reshape(-1, *it.shape[-2:])[0] for it in _pair(record, part))
+        planes = (it.reshape(-1, *it.shape[-corners.shape[1] :])[0] for it in _pair(record, part))
         return Profile(label, distances[is_inside], *(it[*at[is_inside].T] for it in planes))
 
     return measure
@@ -71,16 +75,20 @@ def through_time(viewer: Any, record: Record, drawn: Shapes) -> Callable[[], Pro
     """The mean under the last shape in each frame, at the depth and channel on screen."""
     source, layout, window = record.source, record.findings.inputs.layout, record.findings.window
     box = list(viewport.scope_window(viewer, source, layout, "current slice"))
-    outline, plane = regions.outlines_on(drawn, source)[-1], slice(source.ndim - 2, source.ndim)
+    outline, plane = (
+        regions.outlines_on(drawn, source)[-1],
+        slice(source.ndim - drawn.ndim, source.ndim),
+    )
     time, kind = layout.axes.index("T"), drawn.shape_type[-1]
-    box[time] = window[time]
     low, high = np.rint([outline.min(axis=0), outline.max(axis=0)]).astype(int)
     box[plane] = map(slice, low, high + 1)
+    box[time], shown = window[time], sorted(viewport.displayed_axes(viewer, source)[-2:])
     part, step, unit = _overlap(box, window), source.scale[time], _unit(record, time, "frames")
-    if part is None:
+    if part is None or time in shown:
         return lambda: None
-    moved = Shapes([outline - [side.start for side in part[plane]]], shape_type=kind)
-    inside = moved.to_masks(viewport.shape_of(tuple(part[plane])))[0]
+    flat = (outline - [side.start for side in part[plane]])[:, np.subtract(shown, plane.start)]
+    sides = viewport.shape_of(tuple(part[axis] for axis in shown))
+    inside = Shapes([flat], shape_type=kind).to_masks(sides)[0]
 
     def measure() -> Profile | None:
         if not inside.any():
@@ -88,7 +96,7 @@ def through_time(viewer: Any, record: Record, drawn: Shapes) -> Callable[[], Pro
         frames, means = range(part[time].start, part[time].stop), []
         for frame in frames:  # One at a time, since the movie may not fit in memory.
             part[time] = slice(frame, frame + 1)
-            means.append([it[..., inside].mean() for it in _pair(record, part)])
+            means.append([it.reshape(sides)[inside].mean() for it in _pair(record, part)])
         places = np.array(frames) * (1 if unit == "frames" else step)
         return Profile(f"time ({unit})", places, *np.transpose(means))
 

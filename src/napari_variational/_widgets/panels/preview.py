@@ -13,14 +13,14 @@ from ..._run.progress import Progress, settings_for
 from ..._run.request import Request
 from ..._tiling.tiles import Box
 from ..._tiling.window import denoise_window
-from ..layer_tools import stack, viewport
+from ..layer_tools import provenance, stack, viewport
 from ..layer_tools.provenance import DENOISED, PREVIEW
 from ..qt.background import Runner
+from ..runs.estimates import Estimates, is_cropped, widened
+from ..runs.findings import Findings
+from ..runs.history import ORIGINAL, Record, history_of
+from ..runs.inputs import Inputs, key_of
 from ..spelling import for_widgets
-from .estimates import Estimates, is_cropped, widened
-from .findings import Findings
-from .history import ORIGINAL, Record, history_of
-from .inputs import Inputs
 
 _Job = tuple[Inputs, Request, Box]
 
@@ -45,8 +45,8 @@ class Preview(QObject):
         self._viewer, self._history = viewer, history_of(viewer)
         self._estimates, self._runner, self._read_controls = estimates, runner, read_controls
         self._on_result, self._on_problem = on_result, on_problem
-        self._wanted: list[_Job] = []
-        self._settings: list[tuple[Inputs, Request]] = []
+        self._wanted: list[object] = []
+        self._settings: list[object] = []
         self._timer = QTimer(self)
         self._timer.setInterval(60)
         self._timer.timeout.connect(self.update)
@@ -77,8 +77,9 @@ class Preview(QObject):
             self._clear()
             self._on_problem(for_widgets(error))
             return
-        if jobs and jobs != self._wanted:
-            self._wanted = jobs
+        wanted: list[object] = [(inputs, key_of(request), box) for inputs, request, box in jobs]
+        if jobs and wanted != self._wanted:
+            self._wanted = wanted
             self._solve(jobs, is_final=False)
 
     def _record(self, job: _Job, is_final: bool, progress: Progress) -> tuple[Record, bool]:
@@ -93,7 +94,7 @@ class Preview(QObject):
             draft = [0 if cut else n for n, cut in zip(near, is_sliced, strict=True)]
             used, overlap = (recipe, full) if is_final else (replace(recipe, across=None), draft)
             result = denoise_window(source, used, window, overlap, settings_for(None, progress))
-        record = Record(Findings(inputs, request, recipe, window), result, PREVIEW, PREVIEW)
+        record = Record(Findings(inputs, request, recipe, window), result, PREVIEW, PREVIEW, ())
         return record, (used, overlap) == (recipe, full)
 
     def _solve(self, jobs: list[_Job], is_final: bool) -> None:
@@ -103,8 +104,10 @@ class Preview(QObject):
                 return
             self._history.end_previews(but=[record.source for record in records])
             for record in records:
+                record.channels = provenance.channels_of(self._viewer, record.source)
                 yield from self._history.add(record, [DENOISED])
-            view, settings = self._history.view, [job[:2] for job in jobs]
+            view = self._history.view
+            settings: list[object] = [(inputs, key_of(request)) for inputs, request, _ in jobs]
             # Whoever has flipped to the original may pan in it, but not change a setting unseen.
             is_new = not self._settings or (view == ORIGINAL and settings != self._settings)
             self._settings = settings

@@ -8,7 +8,7 @@ from napari.utils.key_bindings import coerce_keybinding
 
 from ..layer_tools.provenance import DENOISED, RESIDUAL
 from ..qt import controls
-from .history import ORIGINAL, WIPE
+from ..runs.history import ORIGINAL, WIPE
 
 _TOOLTIPS = {
     ORIGINAL: "Show the input. The key N flips between it and the result.",
@@ -36,13 +36,14 @@ class ViewSwitch(Container):
         for view, button in self._buttons.items():
             button.native.clicked.connect(lambda _=False, view=view: choose(view))
 
-    def display(self, view: str | None) -> None:
+    def display(self, view: str | None, has_source: bool) -> None:
         self._view = view
         if view in (WIPE, DENOISED):
             self._home = view
         for its, button in self._buttons.items():
             button.native.setChecked(its == view)
-        self._buttons[WIPE].enabled = not self._viewer.canvas.grid.enabled
+        self._buttons[ORIGINAL].enabled = has_source
+        self._buttons[WIPE].enabled = has_source and not self._viewer.canvas.grid.enabled
 
     def take_keys(self) -> None:
         """From another of our widgets, but not from the user or another plugin."""
