@@ -110,6 +110,13 @@ def stack_layer() -> LayerData:
     return [(stack()[1], {"name": "cell stack", "contrast_limits": (95, 230), **geometry}, "image")]
 
 
+def blurred_stack_layer() -> LayerData:
+    geometry = {"scale": BLURRED_SPACING, "units": ("µm",) * 3, "axis_labels": ("z", "y", "x")}
+    metadata = {"optics": {"microscope": "widefield", **BLURRED_OPTICS}}
+    look = {"name": "blurred stack", "contrast_limits": (95, 1800), "gamma": 0.6}
+    return [(blurred_stack()[1], {**look, **geometry, "metadata": metadata}, "image")]
+
+
 def time_lapse_layer() -> LayerData:
     look = {"name": "time-lapse", "contrast_limits": (95, 170), "axis_labels": ("t", "y", "x")}
     return [(time_lapse()[1], look, "image")]

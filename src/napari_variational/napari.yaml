@@ -7,6 +7,9 @@ contributions:
     - id: napari-variational.denoise
       title: Denoise
       python_name: napari_variational._widgets.docks.denoise:DenoiseWidget
+    - id: napari-variational.deconvolve
+      title: Deconvolve
+      python_name: napari_variational._widgets.deconvolve.dock:DeconvolveWidget
     - id: napari-variational.noise
       title: Estimate noise
       python_name: napari_variational._widgets.docks.estimate_noise:NoiseWidget
@@ -16,6 +19,9 @@ contributions:
     - id: napari-variational.compare
       title: Compare
       python_name: napari_variational._widgets.docks.compare:CompareWidget
+    - id: napari-variational.measure
+      title: Measure
+      python_name: napari_variational._widgets.measure.dock:MeasureWidget
     - id: napari-variational.batch
       title: Denoise folder
       python_name: napari_variational._widgets.docks.denoise_folder:BatchWidget
@@ -106,6 +112,9 @@ contributions:
     - id: napari-variational.sample_stack
       title: Cell stack (3-D, unequal spacing)
       python_name: napari_variational._samples:stack_layer
+    - id: napari-variational.sample_blurred_stack
+      title: Blurred stack
+      python_name: napari_variational._samples:blurred_stack_layer
     - id: napari-variational.sample_time_lapse
       title: Time-lapse (drift, bleaching and sparks)
       python_name: napari_variational._samples:time_lapse_layer
@@ -154,9 +163,11 @@ contributions:
       filename_extensions: [".nrrd"]
   widgets:
     - {command: napari-variational.denoise, display_name: Denoise}
+    - {command: napari-variational.deconvolve, display_name: Deconvolve}
     - {command: napari-variational.noise, display_name: Estimate noise}
     - {command: napari-variational.weight, display_name: Choose weight}
     - {command: napari-variational.compare, display_name: Compare}
+    - {command: napari-variational.measure, display_name: Measure}
     - {command: napari-variational.batch, display_name: Denoise folder}
     # napari lists these in one menu, with no separators. This one is the heading of the models.
     - {command: napari-variational.guide, display_name: "——— Which model? ———"}
@@ -180,6 +191,7 @@ contributions:
   sample_data:
     - {command: napari-variational.sample_cells, key: cells, display_name: "Cells (shot noise)"}
     - {command: napari-variational.sample_stack, key: stack, display_name: "Cell stack (3-D, unequal spacing)"}
+    - {command: napari-variational.sample_blurred_stack, key: blurred_stack, display_name: "Blurred stack"}
     - {command: napari-variational.sample_time_lapse, key: time_lapse, display_name: "Time-lapse (drift, bleaching and sparks)"}
     - {command: napari-variational.sample_photograph, key: photograph, display_name: "Cameraman (Gaussian noise)"}
     - {command: napari-variational.sample_salted, key: salted, display_name: "Cameraman (salt and pepper)"}
@@ -193,9 +205,11 @@ contributions:
       - command: napari-variational.open_folder
     napari/layers/filter:
       - {command: napari-variational.denoise, group: variational_1_tools}
+      - {command: napari-variational.deconvolve, group: variational_1_tools}
       - {command: napari-variational.noise, group: variational_1_tools}
       - {command: napari-variational.weight, group: variational_1_tools}
       - {command: napari-variational.compare, group: variational_1_tools}
+      - {command: napari-variational.measure, group: variational_1_tools}
       - {command: napari-variational.batch, group: variational_1_tools}
       - {submenu: variational_edges, group: variational_2_models}
       - {submenu: variational_smooth, group: variational_2_models}

@@ -100,6 +100,30 @@ class Microscope:
 OPTIONS = tuple(item.name for item in fields(Microscope))
 
 
+def _needed_steps(sizes: Mapping[str, int]) -> str:
+    return "ZYX" if sizes.get("Z", 1) > 1 else "YX"
+
+
+def lacking(
+    microscopes: Sequence[Microscope],
+    names: Sequence[str],
+    sizes: Mapping[str, int],
+    steps: Mapping[str, float],
+) -> dict[str, str]:
+    """What `blurs_of` needs and is not given: words for each option."""
+    missing: dict[str, str] = {}
+    for field, words in _NEEDED.items():
+        without = [
+            name for name, its in zip(names, microscopes, strict=True) if field in its.missing()
+        ]
+        if without:
+            is_all = len(without) == len(names)
+            missing[field] = words if is_all else f"{words} of {', '.join(without)}"
+    if unknown := [letter for letter in _needed_steps(sizes) if letter not in steps]:
+        missing["spacing"] = f"the pixel size in µm along {', '.join(unknown)}"
+    return missing
+
+
 def blurs_of(
     microscopes: Sequence[Microscope],
     names: Sequence[str],
@@ -113,26 +137,16 @@ def blurs_of(
     if not {"Y", "X"} <= set(sizes):
         cause = f"a microscope's PSF needs the axes Y and X, and the image has {''.join(sizes)}."
         raise ValueError(Message(cause, (Setting("psf"), "."), kind="image"))
-    needed = [letter for letter in "ZYX" if letter != "Z" or sizes.get("Z", 1) > 1]
-    lacking: dict[str, str] = {}
-    for field, words in _NEEDED.items():
-        without = [
-            name for name, its in zip(names, microscopes, strict=True) if field in its.missing()
-        ]
-        if without:
-            lacking[field] = words + (
-                "" if len(without) == len(names) else f" of {', '.join(without)}"
-            )
-    if unknown := [letter for letter in needed if letter not in steps]:
-        lacking["spacing"] = f"the pixel size in µm along {', '.join(unknown)}"
-    if lacking:
-        options: list[Part] = [part for field in lacking for part in (", ", Option(field))]
+    if missing := lacking(microscopes, names, sizes, steps):
+        options: list[Part] = [part for field in missing for part in (", ", Option(field))]
         raise ValueError(
             Message(
-                f"its metadata lacks {'; '.join(lacking.values())}.",
+                f"its metadata lacks {'; '.join(missing.values())}.",
                 ("Give ", *options[1:], ", or a measured PSF with ", Option("psf"), "."),
                 kind="image",
-                place=tuple(lacking),
+                place=tuple(missing),
             )
         )
-    return [its.blur(list(sizes), {a: steps[a] for a in needed}) for its in microscopes]
+    return [
+        its.blur(list(sizes), {a: steps[a] for a in _needed_steps(sizes)}) for its in microscopes
+    ]

@@ -1,0 +1,1 @@
+"""The "Deconvolve" widget. `optics` and `psfs` need no window."""

@@ -1,0 +1,1 @@
+"""The "Measure" widget. Only `dock` and `views` need a window."""
