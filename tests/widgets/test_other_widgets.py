@@ -208,6 +208,7 @@ def test_every_widget_fits_a_laptop_and_explains_its_controls(window):
     )
     size = window.window.size()
     tools = ("Denoise", "Estimate noise", "Choose weight", "Compare", "Denoise folder")
+    tools += ("Deconvolve", "Measure")
     for title in (*tools, "Destripe", "TV-Hilbert"):  # The tallest and the widest of the models.
         widget = window.open(title)
         for heading in widget.native.findChildren(QAbstractButton):

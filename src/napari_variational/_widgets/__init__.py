@@ -2,11 +2,13 @@
 
 Imports point down this list:
 
-- `docks`: the widgets that the manifest names, one to a file.
-- `panels`: their base classes.
+- `docks`: the widgets that the manifest names, one to a file. `measure` and `deconvolve` are two
+  more, each with the parts that only it uses.
+- `panels`: the parts that widgets are composed of.
 - `scripting`: `add_denoised`, and the script that Copy Python gives.
-- `runs`: a run's inputs, findings and result layers, and the preview.
+- `runs`: the state, without Qt: each run's inputs, findings and result layers.
 - `files`: the reader, the writers and the commands of the File menu.
 - `layer_tools`: a layer's axes, place and provenance.
 - `qt`, `spelling`: controls, plots, background work, and messages in the controls' terms.
+- `csv_files`: tables as files, and the button that saves one.
 """

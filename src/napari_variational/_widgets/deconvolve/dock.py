@@ -23,7 +23,7 @@ class DeconvolveWidget(Panel):
         psf = self._psf = PsfChoice(self._shell, own)
         method = replace(own.method, request=psf.request, doing="Deconvolving")
         self._denoiser = Denoiser(self._shell, own.inputs, method)
-        self._denoiser.view.switch[DENOISED].text = "Result"
+        self._denoiser.view.switch[DENOISED].min_width = 104  # For its longer word, in bold.
         form = self._denoiser.form(
             [own.strength, *psf.rows], options=[own.model], last_options=[own.load_recipe]
         )

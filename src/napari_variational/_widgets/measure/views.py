@@ -121,10 +121,10 @@ def paint(measurement: Measurement, region: int, channel: int, figure: Figure) -
         axes.set_xticks(places, labels, parse_math=False)
         axes.set_xlim(-0.5, len(names) - 0.5)
     is_curve = times > 1 or channels > _MOST_TICKS
-    has_markers = not is_curve or len(places) <= _MOST_MARKERS
-    look: Any = {"linestyle": "-" if is_curve else "", "marker": "o" if has_markers else ""}
     curves = [("input", measurement.inputs, BLUE, 0.8), ("result", measurement.results, ORANGE, 2)]
     for label, means, colour, width in curves if measurement.has_results else curves[:1]:
+        has_markers = not is_curve or np.isfinite(means[at]).sum() <= _MOST_MARKERS
+        look: Any = {"linestyle": "-" if is_curve else "", "marker": "o" if has_markers else ""}
         size = width + 1 if is_curve else 4 * width
         style: Any = {"color": colour, "linewidth": width, "markersize": size, "zorder": 5 - width}
         axes.plot(places, means[at], label=label, **look, **style)
