@@ -308,11 +308,11 @@ def humming(rng):
 
 @kind
 def loud_pixels(rng):
-    """Read noise that is many times the usual in a few pixels, and then perhaps enlarged."""
-    factor = int(rng.integers(1, 3))
+    """Read noise that is many times the usual in a few pixels, and then enlarged."""
+    factor = int(rng.choice([2, 2, 3]))
     shape = (SIDE // factor,) * 2
-    read = 1.4 * rng.lognormal(0, rng.uniform(0.3, 0.55), shape)
-    pair = exposed(rng, 1 + 4 * ndimage.gaussian_filter(cells(rng, shape), 1.5), read)
+    read = 1.4 * rng.lognormal(0, rng.uniform(0.45, 0.6), shape)
+    pair = exposed(rng, 1 + 3 * ndimage.gaussian_filter(cells(rng, shape), 1.5), read)
     return after(lambda image: ndimage.zoom(image, factor), pair)
 
 

@@ -98,12 +98,12 @@ def test_windows_share_out_every_frame_and_do_not_move_as_a_series_grows():
 def test_a_still_scene_is_cleaner_than_its_mean_and_unrelated_frames_are_left_to_themselves():
     noise = np.random.default_rng(0).normal(size=(8, 48, 48))
     still = texture((48, 48)) + 0 * noise
-    image, unhelped = denoise(white(still + noise), np.ones((1, 1, 48, 48)), Settings())
+    image, unhelped = denoise(white(still + noise), np.ones(1), np.ones(1), Settings())
     assert np.mean((image[0] - still) ** 2) < 0.5 / len(noise)
     assert unhelped.mean() < 0.05
     unrelated = np.array([texture((48, 48), seed) for seed in range(8)])
     assert (
-        denoise(white(unrelated + noise), np.ones((1, 1, 48, 48)), Settings()).unhelped.mean() > 0.8
+        denoise(white(unrelated + noise), np.ones(1), np.ones(1), Settings()).unhelped.mean() > 0.8
     )
 
 

@@ -38,7 +38,8 @@ def short():
 
 
 def test_no_step_shows_where_one_window_gives_way_to_the_next(monkeypatch):
-    monkeypatch.setattr(joint, "_EVENTS", ())  # What chance puts back makes steps in any frame.
+    # What the test of the residual puts back by chance makes steps in any frame.
+    monkeypatch.setattr(joint, "_restore", lambda *arguments: None)
     image = nv.denoise(MOVIE, **TIME).image
     assert max(map(rms, np.diff(image, axis=0))) < 0.6 * rms(image[20] - image[36])
 

@@ -18,8 +18,8 @@ def true_spectrum(noise):
     return power / power.mean()
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_wedges_cones_and_diagonals_are_described(seed):
+def errors(seed):
+    """Of the spectrum that is found, of the best separable one, and of one white in depth."""
     rng = np.random.default_rng(seed)
     gains = solid_gains(rng, SHAPE)
     noise, specimen, again = (
@@ -32,7 +32,12 @@ def test_wedges_cones_and_diagonals_are_described(seed):
     # The networks give each band's total. This is about its share at each frequency of the depth.
     found *= truth.mean(axis=0) / found.mean(axis=0)
     separable = truth.mean(axis=0) * truth.mean(axis=(1, 2), keepdims=True)
-    assert rms(found - truth) < 0.8 * rms(separable - truth)
+    return [rms(each - truth) for each in (found, separable, truth.mean(axis=0))]
+
+
+def test_wedges_cones_and_diagonals_are_described():
+    found, separable, white = np.transpose([errors(seed) for seed in range(6)])
+    assert rms(found) < min(0.6 * rms(white), 0.8 * rms(separable))
 
 
 @pytest.mark.parametrize("depth", [2, 5, 24])

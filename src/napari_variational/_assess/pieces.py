@@ -10,7 +10,7 @@ from .._frame import Frame
 from .._noise.description import Noise
 from .._run import sampling
 from .._run.blur import Blur
-from .._run.layout import Index, Layout
+from .._run.layout import LARGEST, Index, Layout
 from .._solvers.convolution import convolved
 
 _MOST_CHANNELS = 16
@@ -52,7 +52,7 @@ def piece_of(
     image, residual, *artefacts = (layout.samples_first(array) for array in arrays)
     # What was masked, padded or given no weight has a residual of exactly zero.
     valid = ~ndimage.grey_opening((residual == 0).all(axis=0), _UNCHANGED)
-    valid &= np.isfinite(residual).all(axis=0)
+    valid &= (np.isfinite(residual) & (np.abs(image) < LARGEST)).all(axis=0)
     if not valid.any():
         return None
     if blur:

@@ -194,7 +194,7 @@ def _conspicuous(planes: list[np.ndarray]) -> tuple[Confidence | None, int]:
     background does not pass for a hot pixel.
     """
     rings = np.concatenate([_some_rings(plane) for plane in planes])
-    level, spread = rings[:, 3] / 2 + rings[:, 4] / 2, rings[:, 5] - rings[:, 2]
+    level, spread = (rings[:, 3] + rings[:, 4]) / 2, rings[:, 5] - rings[:, 2]
     dark, bright, brightest = np.quantile(level, [0.05, 0.9, 0.99])
     *usual, top = (float(np.median(spread[level >= least])) for least in (dark, bright, brightest))
     noise = max(*usual, min(top, _LOUDEST * max(usual) or top))

@@ -18,7 +18,7 @@ Array = Any
 """Anything with a shape, a dtype and numpy's slicing: numpy, memory-mapped, dask or zarr."""
 Index = tuple[int | slice, ...]
 
-_LARGEST = np.float64(1e145)  # No float holds the variance of more, so that marks missing data.
+LARGEST = np.float64(1e145)  # No float holds the variance of more, so that marks missing data.
 SPATIAL = "ZYX"
 PER_PIXEL = ("array", "mask", "weight_map", "noise_map")
 """The arrays of a `Source`, which all have one shape."""
@@ -246,8 +246,8 @@ class Source:
         if data.dtype.kind == "b":
             data = data.view(np.uint8)
         valid = None
-        if data.dtype.kind == "f" and not -_LARGEST < data.min() <= data.max() < _LARGEST:
-            valid = (np.abs(data) < _LARGEST).all(axis=0)
+        if data.dtype.kind == "f" and not -LARGEST < data.min() <= data.max() < LARGEST:
+            valid = (np.abs(data) < LARGEST).all(axis=0)
         if self.mask is not None:
             given = self.layout.samples_first(np.asarray(self.mask[index])).all(axis=0)
             valid = given if valid is None else valid & given
@@ -272,7 +272,7 @@ class Source:
 def nothing_valid() -> Exception:
     return bad_argument(
         "image",
-        f"has no valid pixel: all are NaN, infinite, beyond {_LARGEST:.0e} or outside the mask.",
+        f"has no valid pixel: all are NaN, infinite, beyond {LARGEST:.0e} or outside the mask.",
         "The mask must be True where the data is valid. Divide huge values by a constant.",
     )
 

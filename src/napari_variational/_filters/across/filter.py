@@ -32,10 +32,13 @@ _FAINT_WEIGHT = np.float32(0.01)  # A scale counts half at this summed weight. A
 # Wide windows hold little noise, so weak evidence will do. The thresholds are from a search for the
 # least added noise at which random regions and time courses keep a median of 0.8 of their signal.
 _CHANGES = Blob(3.6, 2.3, threshold=0.7)
-_EVENTS = (
-    Blob(1.4, 0, threshold=4.5),
+_LASTING = (
     Blob(6, 3, threshold=1.4, pooling=1.8),
     Blob(3, 3, threshold=2.0, pooling=1.8, outline=0.4),
+    Blob(4.5, 1.2, threshold=2.8, pooling=1.8, outline=0.4),
+)
+_BRIEF = (
+    Blob(1.4, 0, threshold=4.5),
     Blob(6, 0, threshold=2.5, pooling=1.8),
     Blob(3, 0, threshold=2.8, pooling=1.8, outline=0.4),
 )
@@ -112,11 +115,13 @@ class Denoised(NamedTuple):
     """From 0 to 1 at each pixel, the weight to give the single-frame filter's result instead."""
 
 
-def denoise(stack: Stack, doubts: np.ndarray, settings: Settings) -> Denoised:
+def denoise(
+    stack: Stack, strengths: np.ndarray, jitters: np.ndarray, settings: Settings
+) -> Denoised:
     """Make a pilot, Wiener-filter with it, and refit the brief events that shrinkage has dimmed.
 
-    ``doubts`` is `Null.strength` for each channel, (channels, 1, *shape). Both results are in
-    the shape of ``stack.data``.
+    ``strengths`` is each channel's factor on σ, and ``jitters`` is from `remeasure`. Both results
+    are in the shape of ``stack.data``.
     """
     scales = (_SCALES if stack.data.shape[1] > 1 else _CHANNEL_SCALES)[stack.ndim]
     pilot = _pilot(stack, scales, settings.part(0, 0.33))
@@ -130,21 +135,24 @@ def denoise(stack: Stack, doubts: np.ndarray, settings: Settings) -> Denoised:
     del sweep, average
     unhelped = unrelatedness(Sweep(stack, scales.final[0], guide), pilot, settings.part(0.9, 0.93))
     del pilot, guide
-    _restore(stack, image, doubts, settings.part(0.93, 1))
+    _restore(stack, image, strengths, jitters, settings.part(0.93, 1))
     return Denoised(image, unhelped)
 
 
-def _restore(stack: Stack, image: np.ndarray, doubts: np.ndarray, settings: Settings) -> None:
+def _restore(
+    stack: Stack, image: np.ndarray, strengths: np.ndarray, jitters: np.ndarray, settings: Settings
+) -> None:
     """Add to ``image`` in place the events that the test of the residual finds."""
-    times = stack.data.shape[1]
-    bank = [blob for blob in _EVENTS if blob.duration < times]
-    usual = np.median(image, axis=1 if times > 1 else 0, keepdims=True)
-    changes = image - usual
+    times, workers = stack.data.shape[1], settings.workers
+    changes = image - np.median(image, axis=1 if times > 1 else 0, keepdims=True)
     for c, data in enumerate(stack.data):
         settings.progress(c / len(image))
-        null = Null(stack.spacing, partial(stack.spectrum, c), doubts[c])
-        refit(data, image[c], changes[c], null, _CHANGES, settings.workers)
-        put_back(data, image[c], null, bank, settings.workers)
+        null = Null(stack.spacing, partial(stack.spectrum, c), strengths[c])
+        # Jitter recurs in every frame, so where there is some, a brief departure is no event.
+        doubtful = null._replace(strength=strengths[c] * jitters[c])
+        refit(data, image[c], changes[c], doubtful, _CHANGES, workers)
+        put_back(data, image[c], null, [b for b in _LASTING if b.duration < times], workers)
+        put_back(data, image[c], doubtful, _BRIEF, workers)
 
 
 def _pilot(stack: Stack, scales: Scales, settings: Settings) -> np.ndarray:

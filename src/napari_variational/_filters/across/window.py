@@ -95,17 +95,15 @@ class Window:
             return
         distinct = (channels[c]._replace(frames=[frames[c][t] for t in times]) for c in rows)
         parts = [self._scaled(series, settings.part(0, 0)) for series in distinct]
-        data, variance, doubts = map(np.concatenate, zip(*parts, strict=True))
+        data, variance, strengths, jitters = map(np.concatenate, zip(*parts, strict=True))
         spacing = next(frame for row in frames for frame in row if frame).spacing
         del parts
         noises = [noise for channel in self._channels for noise in channel.noises]
         self._stack = _stack(data, variance, spacing, noises)
-        self._denoised = denoise(self._stack, doubts, settings)
+        self._denoised = denoise(self._stack, strengths, jitters, settings)
 
-    def _scaled(
-        self, series: Series, settings: Settings
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """One channel's data, variance to remove, and `Null.strength`. Appends its `_Channel`.
+    def _scaled(self, series: Series, settings: Settings) -> tuple[np.ndarray, ...]:
+        """One channel's data, variance to remove, strength and jitter. Appends its `_Channel`.
 
         The first two are (colour components, times, *shape), in units of its noise.
         """
@@ -144,8 +142,7 @@ class Window:
         start = self._channels[-1].rows.stop if self._channels else 0
         rows = slice(start, start + len(noises))
         self._channels.append(_Channel(rows, first.axes, first.unit, noises))
-        # Jitter recurs in every frame, so where there is some, a departure is no event.
-        return data, variance, np.full_like(variance[:, :1], strength * jitter)
+        return data, variance, np.full(len(data), strength), np.full_like(variance[:, :1], jitter)
 
     def amender(self, c: int, t: int) -> Amend | None:
         """The blend for channel ``c`` at time ``t``, or None if that frame was not filtered."""
