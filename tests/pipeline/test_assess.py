@@ -51,6 +51,11 @@ def test_a_clean_image_and_a_channel_are_named():
     assert verdict(stack, axes="CYX", noise=[20, 3]).startswith("Channel 1: Little was removed")
 
 
+def test_a_type_that_clips_is_named_and_not_taken_for_lost_detail():
+    (sentence,) = nv.assess(nv.denoise(IMAGE - 100, dtype="uint16"))
+    assert "do not fit uint16" in sentence
+
+
 def test_it_wants_a_result():
     with pytest.raises(TypeError, match="what denoise returns"):
         nv.assess(IMAGE)

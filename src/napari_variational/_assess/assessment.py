@@ -203,10 +203,28 @@ def verdict(layout: Layout, recipe: Recipe, read: Callable[[Index], list[np.ndar
     for channel, boxes in judged_boxes(layout).items():
         label = f"Channel {channel}: " if layout.size("C") > 1 else ""
         noise, blur = channel_of(recipe, channel)[1], blur_of(recipe, channel)
-        pieces = [p for index, at in boxes if (p := piece_of(layout, read(index), at, noise, blur))]
-        found = misfit.findings_of(pieces) if blur else _of_channel(pieces, layout, recipe, channel)
+        parts = [(read(index), corner) for index, corner in boxes]
+        pieces = [p for part in parts if (p := piece_of(layout, *part, noise, blur))]
+        found = list(
+            misfit.findings_of(pieces) if blur else _of_channel(pieces, layout, recipe, channel)
+        )
+        if share := np.mean([_clipped(*arrays[:2], bool(blur)) for arrays, _ in parts]):
+            # What was clipped lies in the residual, and would pass for detail that was lost.
+            others = [each for each in found if each.kind != findings.STRUCTURE_LOST.kind]
+            found = [findings.clipped(float(share), parts[0][0][0].dtype.name), *others]
         sentences += [each.in_channel(channel, label) for each in found]
     return sentences
+
+
+def _clipped(image: np.ndarray, residual: np.ndarray, is_deconvolved: bool) -> float:
+    """The share of the pixels that lie at an end of an integer type because it holds no more."""
+    if image.dtype.kind not in "iu":
+        return 0.0
+    limits = np.iinfo(image.dtype)
+    # A deconvolution raises peaks above the input's. What was saturated there has no residual.
+    is_above = residual != 0 if is_deconvolved else residual > 0.5
+    is_below = (image == limits.min) & (residual < -0.5) & (not is_deconvolved)
+    return float(np.mean(is_below | (is_above & (image == limits.max))))
 
 
 def _of_channel(

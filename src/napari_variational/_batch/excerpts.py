@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._assess import findings
 from .._assess.assessment import verdict
 from .._assess.pieces import judged_boxes
 from .._files.lazy import Window
@@ -16,8 +15,6 @@ from .._run.recipe import Recipe, channel_of
 from .._run.result import residual_of
 
 Ranges = tuple[range, ...]
-
-_OF_TOO_MUCH = (findings.STRUCTURE_LOST.kind, findings.LINES_LOST.kind)
 
 
 def _ranges(index: tuple[Any, ...], shape: tuple[int, ...]) -> Ranges:
@@ -66,16 +63,12 @@ class Excerpts:
         return {**targets, **self._taps}
 
     def verdict(self) -> list[str]:
-        """What `assess` would say, once every block has passed, and whether the type clipped."""
+        """What `assess` would say, once every block has passed."""
         layout, recipe = self._source.layout, self._recipe
-        clipped = judged = 0
 
         def read(index: Index) -> list[np.ndarray]:
-            nonlocal clipped, judged
             array = np.asarray(self._source.array[index])
             parts = [tap[index].reshape(array.shape) for tap in self._taps.values()]
-            clipped += _count_clipped(array, parts[0], bool(recipe.blurs))
-            judged += array.size
             parts += [] if recipe.blurs else [residual_of(array, parts[0])]
             channel: Any = index[layout.axes.index("C")] if "C" in layout.axes else 0
             model = channel_of(recipe, channel)[0]
@@ -90,24 +83,7 @@ class Excerpts:
                     layout.samples_first(parts[2])[:] = removed[box]
             return parts
 
-        said = verdict(layout, recipe, read)
-        if not clipped:
-            return said
-        # What was clipped lies in the residual, and would pass for detail that was smoothed away.
-        others = [its for its in said if getattr(its, "kind", None) not in _OF_TOO_MUCH]
-        return [findings.clipped(clipped / judged, self._types["image"].name), *others]
-
-
-def _count_clipped(source: np.ndarray, result: np.ndarray, is_deconvolved: bool) -> int:
-    """How many pixels lie at an end of an integer result's type because it holds no more."""
-    if result.dtype.kind not in "iu":
-        return 0
-    limits, values = np.iinfo(result.dtype), source.astype(float)
-    lowest, highest = limits.min, limits.max
-    # A deconvolution raises peaks above the source's.
-    is_above = values != highest if is_deconvolved else values > highest + 0.5
-    is_below = values < lowest - 0.5
-    return int(((is_below & (result <= lowest)) | (is_above & (result >= highest))).sum())
+        return verdict(layout, recipe, read)
 
 
 def _within(inner: list[range], outer: tuple[range, ...]) -> Window:

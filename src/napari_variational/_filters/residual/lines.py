@@ -11,6 +11,7 @@ from ..._kernels.blur import blurred
 _LENGTH = 64
 _BESIDE = 3.0  # Pixels. The σ of the background that a line stands on.
 _CLIP = 4.0  # σ. A single bright pixel is no line.
+_NEIGHBOURS = 41  # Parallel lines, whose spread is the null of the one in their middle.
 _SIGNIFICANT = 6.5  # Standard errors. Noise passes it in one image of ten thousand.
 
 
@@ -38,6 +39,11 @@ def are_lost(residual: np.ndarray, result: np.ndarray) -> bool:
         sums = _sums(lost)
         # Correlated noise adds up faster along some slopes.
         errors = np.maximum(sums.std(axis=(0, 2), keepdims=True), _LENGTH**0.5)
+        if not (np.abs(sums) > _SIGNIFICANT * errors).any():
+            continue
+        # So do streaks, as in CT, and there the lines beside one are loud too.
+        beside = np.square(np.minimum(np.abs(sums), _CLIP * errors))
+        errors = np.maximum(errors, np.sqrt(ndimage.uniform_filter1d(beside, _NEIGHBOURS).clip(0)))
         if (is_line := np.abs(sums) > _SIGNIFICANT * errors).any():
             shown = ndimage.maximum_filter1d(np.abs(_sums(kept)), 5)
             if (np.abs(sums) > shown)[is_line].any():
