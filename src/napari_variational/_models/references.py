@@ -60,6 +60,12 @@ FEHRENBACH = Reference(
     "IEEE Transactions on Image Processing 21(10), 4420-4430",
     "10.1109/TIP.2012.2206037",
 )
+GUO = Reference(
+    ("Guo, M.", "Li, Y.", "Su, Y.", "others"),
+    2020,
+    "Rapid image deconvolution and multiview fusion for optical microscopy",
+    "Nature Biotechnology 38, 1337-1346",
+)
 JIA = Reference(
     ("Jia, R.-Q.", "Zhao, H.", "Zhao, W."),
     2009,

@@ -63,7 +63,7 @@ def _deconvolution(blurs: Sequence[Blur]) -> Iterator[str]:
     origins = (blur.origin or f"a given array of {_text(blur.psf.shape)} pixels" for blur in blurs)
     yield f"The point spread function was {'; '.join(dict.fromkeys(origins))}."
     if stepped := [blur for blur in blurs if blur.steps]:
-        papers = _cited([references.RICHARDSON, references.LUCY])
+        papers = _cited([references.RICHARDSON, references.LUCY, references.GUO])
         yield (
             f"The denoised image was deconvolved by {_span(blur.steps for blur in stepped)} "
             f"accelerated Richardson-Lucy steps ({papers}) above a baseline of "
