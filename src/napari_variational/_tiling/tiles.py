@@ -23,6 +23,7 @@ from .._noise.learned.features import STEP
 from .._noise.planes import plane_axes
 from .._optics import psf
 from .._run.across import BYTES_PER_VALUE, joined_axes
+from .._run.blur import Blur
 from .._run.channel import channels
 from .._run.layout import Layout, Source
 from .._run.recipe import Recipe, channel_of
@@ -33,7 +34,8 @@ Box = tuple[slice, ...]
 
 _COPIES_TO_REPAIR = 3  # Of what is read, in floats, while a defect that spans planes is removed.
 _BYTES_TO_BLUR = 16
-_BLURS_REACHED = 3.0  # A deconvolution reaches so many times as far as most of the PSF's light.
+_STEPS_A_RADIUS = 4.5  # Measured on widefield stacks, where haze carries an error furthest.
+_CONVEX_STEPS = 20  # A convex model reaches about as far as so many.
 _ALWAYS_FITS = 1 << 26  # Bytes. Asking the system would take longer than it is worth.
 
 
@@ -111,11 +113,15 @@ def reach(
         least = max(given_weights(model).values()) / 12
         pixels = interface.reach(model, max(sigma, least, 1e-300), layout.ndim)
         farthest = max(farthest, pixels)
-    radii = np.max(
-        [[0] * len(layout.spatial), *(psf.radii(b.psf, 0.85) for b in recipe.blurs)], axis=0
-    )
-    pairs = zip(layout.spacing, radii.tolist(), strict=True)
-    return [max(ceil(farthest / step + _BLURS_REACHED * radius), 4) for step, radius in pairs]
+    blurred = np.max([np.zeros(len(layout.spatial)), *map(_reach_of, recipe.blurs)], axis=0)
+    pairs = zip(layout.spacing, blurred.tolist(), strict=True)
+    return [max(ceil(farthest / step + further), 4) for step, further in pairs]
+
+
+def _reach_of(blur: Blur) -> np.ndarray:
+    """In pixels along each axis: the radius of most of the PSF's light, for every few steps."""
+    times = max((blur.steps or _CONVEX_STEPS) / _STEPS_A_RADIUS, 3)
+    return times * np.array(psf.radii(blur.psf, 0.85))
 
 
 def with_overlap(
