@@ -15,7 +15,6 @@ from itertools import count, islice
 from math import ceil
 
 import numpy as np
-from scipy import fft
 
 from .._kernels.boxes import in_slabs
 from .._kernels.jit import lean_kernel
@@ -65,18 +64,13 @@ def _advance(x: np.ndarray, y: np.ndarray, change: np.ndarray, momentum: float) 
 
 
 class _Path:
-    """The iterates for one colour sample. Its arrays are float32 in units of σ, with three axes.
-
-    The image is mirrored out to sides that transform quickly.
-    """
+    """The iterates for one colour sample. Its arrays are float32 in units of σ, with three axes."""
 
     def __init__(
         self, image: np.ndarray, psf: np.ndarray, baseline: float, sigma: float, workers: int
     ) -> None:
         image, psf = with_three_axes(image), with_three_axes(psf).astype(np.float32)
-        self._inside, self._workers = tuple(map(slice, image.shape)), workers
-        longer = [(0, fft.next_fast_len(size, real=True) - size) for size in image.shape]
-        light = np.pad(((image - baseline) / sigma).astype(np.float32), longer, "symmetric")
+        self._workers, light = workers, ((image - baseline) / sigma).astype(np.float32)
         self.data = np.maximum(
             (light + np.hypot(light, np.float32(2 * _SOFT))) / 2, 1e-6, order="C"
         )
@@ -119,7 +113,7 @@ class _Path:
         """What an iterate adds to the image, after a step with B = Hᵀ, which keeps the light."""
         coefficients = self.blur.transformed(x * (1 + self._correction(x.copy(), 1e9)))
         coefficients *= self.blur.gains_of(self._sieve)
-        return np.asarray((self.blur.restored(coefficients) - self.data)[self._inside])
+        return np.asarray(self.blur.restored(coefficients) - self.data)
 
 
 def deconvolved(
