@@ -32,6 +32,46 @@ def write(name, array, axes, depth=None):
     )
 
 
+def write_dyes(name, dyes):
+    """Each dye has the same pixels in every file."""
+    stack = np.stack([pixels((20, 22)) + ord(dye[0]) for dye in dyes])
+    metadata = {"axes": "CYX", "Channel": {"Name": list(dyes)}}
+    tifffile.imwrite(name, stack, photometric="minisblack", metadata=metadata)
+    return stack
+
+
+@pytest.mark.parametrize(
+    ("dyes", "weights", "words"),
+    [
+        (("RFP", "DAPI", "GFP"), (3, 1, 2), ""),
+        (("RFP", "DAPI"), (3, 1), ""),
+        (("DAPI", "Cy3", "Cy5"), (1, 2, 3), "matched by position"),
+        (("GFP", "Cy3", "Cy5"), (), "Save a recipe from an image that has these channels"),
+    ],
+)
+def test_channels_are_matched_by_name(dyes, weights, words):
+    models, names = (nv.TV(1), nv.TV(2), nv.TV(3)), ("DAPI", "GFP", "RFP")
+    recipe = nv.Recipe(models, (None,) * 3, axes="CYX", spacing=(1, 1), channel_names=names)
+    stack = write_dyes("a.ome.tif", dyes)
+    (outcome,) = nv.denoise_files("a.ome.tif", "b.ome.tif", nv.Recipe.from_json(recipe.to_json()))
+    assert outcome.status == ("done" if weights else "failed")
+    said = "".join([outcome.message, *outcome.warnings])
+    assert words in said if words else "recipe" not in said
+    if weights:
+        expected = [nv.denoise(it, nv.TV(w)).image for it, w in zip(stack, weights, strict=True)]
+        np.testing.assert_array_equal(read("b.ome.tif").array, expected)
+        assert nv.Recipe.load("b.ome.tif").channel_names == dyes
+
+
+def test_a_result_among_the_inputs_is_flagged():
+    Path("raw").mkdir()
+    write_dyes("raw/a.ome.tif", ("DAPI", "GFP"))
+    nv.denoise_files("raw/a.ome.tif", "raw/b.ome.tif", MODEL)
+    raw, result = nv.denoise_files("raw", "out", MODEL)
+    assert raw.warnings == ()
+    assert "itself a result" in result.warnings[0]
+
+
 def by_function(source, output, recipe, capsys):
     (outcome,) = nv.denoise_files(source, output, nv.Recipe.load(recipe))
     assert outcome.status == "done", outcome

@@ -165,8 +165,9 @@ def noise_left_in_part(share: float, pixel: tuple[int, ...]) -> Finding:
 
 def clipped(share: float, dtype: str) -> Finding:
     """``share`` is that of the pixels."""
+    percent = float(f"{100 * share:.2g}")
     return Finding(
-        f"{100 * share:.2g} % of the pixels do not fit {dtype}, and were clipped to its range.",
+        f"{percent:g} % of the pixels do not fit {dtype}, and were clipped to its range.",
         (Setting("dtype", "float32"), " to keep them."),
         kind="clipped",
     )

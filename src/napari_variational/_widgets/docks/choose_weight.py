@@ -50,7 +50,7 @@ def _paint(search: _Search, figure: "Figure") -> None:
     curve, axes = search.curve, figure.subplots()
     values, label = curve.values, curve.label
     if curve.rule == "snr" and values.min() > 0:  # They are the error's power over the noise's.
-        values, label = -10 * np.log10(values), "gain in SNR (dB)"
+        values, label = -10 * np.log10(values), "estimated gain in SNR (dB)"
     elif values.min() <= 0:  # SURE is off by a constant where the noise is read too high.
         values, label = values - values.min(), "error above the least"
     axes.semilogx(curve.weights, values, ".-", color=BLUE)
@@ -70,6 +70,33 @@ def _paint(search: _Search, figure: "Figure") -> None:
     )
     axes.set(xlabel="weight", ylabel=label)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0)
+
+
+def _searched(
+    inputs: Inputs, choices: tuple[str, str, str], shown: int, progress: Progress
+) -> tuple[WeightCurve, Recipe]:
+    """The curve of the channel ``shown``, and the choice for every channel."""
+    model, rule, kind = MODELS[choices[0]](), *choices[1:]
+    with _notices.ignored():  # Apply reports them.
+        drawn = with_data(inputs.source, settings_for(None, progress))
+        if inputs.known:
+            noises = inputs.known.noises(inputs.source, kind)
+        else:
+            noises = tuple(channel.estimate(kind).noise for channel in drawn)
+
+        def curve_of(number: int, rule: str) -> WeightCurve:
+            channel = drawn[number]
+            return channel.selection(channel.fit(model), rule, noises[number]).curve()
+
+        curves = [curve_of(number, rule) for number in range(len(drawn))]
+        curve = curves[shown]
+        if not curve.weights.size:
+            raise ValueError("No noise was found, so there is no weight to choose.")
+        if rule == "snr":  # Its own estimate of the error dips below zero, where no SNR exists.
+            errors = curve_of(shown, "sure")
+            curve = replace(curve, weights=errors.weights, values=errors.values)
+    models, layout = tuple(its.model for its in curves), inputs.layout
+    return curve, Recipe(models, noises, axes=layout.axes, spacing=layout.spacing)
 
 
 class WeightWidget(Panel):
@@ -125,27 +152,9 @@ class WeightWidget(Panel):
     def _search(self) -> None:
         inputs, request = self._denoiser.job()
         choices, layout = self._choices(inputs.layer), inputs.layout
-        model, rule, kind = MODELS[choices[0]](), *choices[1:]
         window = viewport.scope_window(self._viewer, inputs.layer, layout, "current slice")
         shown = window[layout.axes.index("C")].start if "C" in layout.axes else 0
         self._inputs.choice.working_on = inputs.layers
-
-        def work(progress: Progress) -> tuple[WeightCurve, Recipe]:
-            with _notices.ignored():  # Apply reports them.
-                drawn = with_data(inputs.source, settings_for(None, progress))
-                fitted = [channel.fit(model) for channel in drawn]
-                if inputs.known:
-                    noises = inputs.known.noises(inputs.source, kind)
-                else:
-                    noises = tuple(channel.estimate(kind).noise for channel in drawn)
-                curves = [
-                    channel.selection(its, rule, noise).curve()
-                    for channel, its, noise in zip(drawn, fitted, noises, strict=False)
-                ]
-            if not curves[shown].weights.size:
-                raise ValueError("No noise was found, so there is no weight to choose.")
-            models = tuple(curve.model for curve in curves)
-            return curves[shown], Recipe(models, noises, axes=layout.axes, spacing=layout.spacing)
 
         def then(found: tuple[WeightCurve, Recipe]) -> None:
             curve, recipe = found
@@ -154,7 +163,7 @@ class WeightWidget(Panel):
             self._status.say("Click the curve to try another weight.")
             self._inputs.choice.refresh()
 
-        self._status.runner.start(work, then)
+        self._status.runner.start(partial(_searched, inputs, choices, shown), then)
         self._status.say("Searching…")
 
     def _show(self, search: _Search) -> None:

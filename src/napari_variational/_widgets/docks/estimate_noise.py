@@ -172,7 +172,7 @@ class NoiseWidget(Panel):
         known_noise.adopt(layer, [estimates[0].noise for estimates in measurement.channels])
         self._status.say(
             f"The other widgets now take this for the noise of “{layer.name}”. "
-            "To undo that, clear the numbers under their Options > Noise."
+            "To undo that, clear the numbers under their Options."
         )
 
     def _numbers(self) -> tuple[list[str], Rows]:

@@ -44,7 +44,7 @@ class Panel(Container):
 
     def asdict(self) -> dict[str, Any]:
         """The settings, under the names that `denoise` and the model give them."""
-        return {it.name: controls.argument_of(it) for it in self._shell.arguments}
+        return self._shell.asdict()
 
     def update(
         self, mapping: Mapping[str, Any] | Iterable[tuple[str, Any]] = (), **values: Any

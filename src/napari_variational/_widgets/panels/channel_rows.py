@@ -113,8 +113,10 @@ class ChannelRows:
         """What the rows change, since they may be folded away."""
         channels, ticked = self._choice.channels(), self.ticked()
         labels = dict(zip(channels, labels_of(channels), strict=True))
-        own = [f"{labels[it]} {self._strengths[it]:.3g}" for it in ticked if it in self._strengths]
-        lines = [f"Strength for {', '.join(own)}, under Channels."] if own else []
+        own = [
+            f"{self._strengths[it]:.3g} for {labels[it]}" for it in ticked if it in self._strengths
+        ]
+        lines = [f"Under Channels, the strength is {', '.join(own)}."] if own else []
         if len(ticked) < len(channels):
             lines.append(f"Run acts on {', '.join(labels[it] for it in ticked)} only.")
         return lines

@@ -60,6 +60,8 @@ class Denoiser:
         )
         self._make_controls()
         self._choice.changed.connect(self._show)
+        if method.strength is not None:
+            method.strength.changed.connect(self.live.update)
         shell.remembered.append(self.channels)
         shell.on_open.append(self._opened)
         shell.on_close.insert(0, self._end_preview)

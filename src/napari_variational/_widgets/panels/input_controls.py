@@ -8,18 +8,19 @@ from typing import Any
 from magicgui.widgets import FloatSpinBox, Widget
 from napari.layers import Image, Labels, Shapes
 
+from ..._noise.description import Noise
 from ..._run.recipe import Recipe
 from ..._run.request import ModelLike, Request
 from ..layer_tools import provenance, regions
 from ..layer_tools.axes import axes_of
 from ..qt import controls
 from ..qt.controls import chosen_in
-from ..runs import typed
+from ..runs import known_noise, typed
 from ..runs.inputs import Inputs, in_words
 from ..runs.known_noise import KnownNoise
 from ..spelling import for_widgets
 from .layer_choice import LayerChoice
-from .shell import Shell
+from .shell import Shell, Translation
 from .typed_fields import Geometry, NoiseFields
 
 
@@ -94,9 +95,29 @@ class InputControls:
         self.options: list[Widget] = [*reading, *known, self.mask, *maps]
         shell.expose(*reading, self.mask, *maps, are_arguments=True)
         shell.expose(self.found, *known)
+        if self._known:
+            shell.translations["noise"] = Translation(self._noise_argument, self._set_noise)
         self.noise.changed.connect(self.choice.refresh)
         self.choice.switched.connect(self.forget)
         shell.on_open.append(lambda: typed.changed.connect(self.choice.refresh))
+
+    def _noise_argument(self) -> object:
+        """The kind, unless the noise is known."""
+        layer, kind = self.choice.named, self.noise.value
+        if layer is None or (known := KnownNoise.of(layer)) is None:
+            return kind
+        noises = known.noises(self.read().source, kind)
+        return noises if noises[1:] else noises[0]
+
+    def _set_noise(self, noise: Any) -> None:
+        if isinstance(noise, str):
+            controls.set_argument(self.noise, noise)
+            if self.choice.named is not None:
+                known_noise.adopt(self.choice.named, ())
+        else:
+            given = noise if isinstance(noise, list | tuple) else [noise]
+            noises = [it if isinstance(it, Noise) else Noise("gaussian", it) for it in given]
+            known_noise.adopt(self.choice.required(), noises)
 
     def forget(self) -> None:
         """Work out masks afresh, since they can be changed in place, unseen."""

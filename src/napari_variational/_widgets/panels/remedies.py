@@ -95,5 +95,7 @@ class Remedies:
     def _hand_over(self, changes: Mapping[str, Any]) -> None:
         """To the Denoise widget, which has every model."""
         denoise, known = docking.opened(self._shell.viewer, "Denoise"), self._shell.settings()
-        denoise.update({name: known[name].value for name in _HANDED_OVER}, **changes)
+        for name in _HANDED_OVER:
+            getattr(denoise, name).value = known[name].value
+        denoise.update(changes)
         denoise.run.native.click()

@@ -101,7 +101,7 @@ class ResultActions:
         if wanted := self.dtype.value:
             own = provenance.pixels_of(first.source).dtype
             export = export.as_type(np.dtype(own if wanted == "same" else wanted))
-        words = [first.findings.role if first.findings else "", report.extent.replace(",", "")]
+        words = [first.findings.role if first.findings else "copy", report.extent.replace(",", "")]
         ending = "".join(f" {word}" for word in words if word)
         path = dialogs.ask_where_to_save(self._save.native, first.source, ending)
         if path is None:

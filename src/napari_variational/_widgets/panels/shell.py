@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from magicgui.widgets import Container, Widget
 
@@ -14,6 +14,11 @@ from .status import Status
 
 # These show the state of a layer or of a result, and so are not the widget's to remember.
 _NOT_REMEMBERED = ("layer", "axes", "spacing", "sigma", "gain", "offset", "preview", "keep")
+
+
+class Translation(NamedTuple):
+    read: Callable[[], Any]
+    write: Callable[[Any], None]
 
 
 class Shell:
@@ -26,6 +31,8 @@ class Shell:
         """The controls that `asdict` lists."""
         self.remembered: list[Any] = []
         """Parts with a ``name`` and a ``value``, which outlive the widget as its settings do."""
+        self.translations: dict[str, Translation] = {}
+        """For an argument that several controls give together."""
         self.on_open: list[Callable[[], None]] = []
         self.on_close: list[Callable[[], None]] = []
 
@@ -41,12 +48,18 @@ class Shell:
         others = {name: it for name, it in attributes if controls.is_setting(name, it)}
         return {it.name: it for it in self.arguments} | others
 
+    def asdict(self) -> dict[str, Any]:
+        plain = {it.name: controls.argument_of(it) for it in self.arguments}
+        return plain | {name: its.read() for name, its in self.translations.items()}
+
     def update(self, values: Mapping[str, Any]) -> None:
         known = self.settings()
         if unknown := sorted(values.keys() - known.keys()):
             raise ValueError(f"There is no setting {unknown[0]!r}. There are: {', '.join(known)}.")
         for name, control in known.items():  # In this order, since the layer resets its axes.
-            if name in values:
+            if name in values and name in self.translations:
+                self.translations[name].write(values[name])
+            elif name in values:
                 controls.set_argument(control, values[name])
 
     def _kept(self) -> dict[str, Any]:

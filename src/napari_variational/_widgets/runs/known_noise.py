@@ -45,7 +45,7 @@ class KnownNoise:
         """One for each channel. With a gain it samples the image, for the RMS noise."""
         channels = range(source.layout.size("C"))
         if self.measured:
-            return self.measured
+            return self.measured if self.measured[1:] else self.measured * len(channels)
         if not self.gain:
             return tuple(
                 Noise(kind if kind == "rician" else "gaussian", self.sigma) for _ in channels
@@ -64,7 +64,7 @@ class KnownNoise:
 
     def __str__(self) -> str:
         if self.measured:
-            return "as estimated earlier"
+            return str(self.measured[0]) + (", and so on" if self.measured[1:] else "")
         camera = f"gain {self.gain:g}, offset {self.offset:g}, read noise " if self.gain else ""
         return f"{camera}σ {self.sigma:g}"
 
@@ -76,10 +76,11 @@ def _mean(source: Source, channel: int) -> float:
 
 
 def adopt(layer: Image, noises: Sequence[Noise]) -> None:
-    """Have every widget take these for the noise of the layer's channels."""
-    said, first = typed.typed_for(layer), noises[0]
-    summary = {"sigma": first.sigma}
-    if first.gain:
-        summary = {"gain": first.gain, "offset": -first.offset / first.gain}
+    """Have every widget take these for the noise of the layer's channels. With none, it is unknown."""
+    said, summary = typed.typed_for(layer), {}
+    if noises and noises[0].gain:
+        summary = {"gain": noises[0].gain, "offset": -noises[0].offset / noises[0].gain}
+    elif noises:
+        summary = {"sigma": noises[0].sigma}
     said.measured, said.noise = tuple(noises), {name: f"{n:.4g}" for name, n in summary.items()}
     typed.changed()
