@@ -18,12 +18,12 @@ FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "im
 
 def settle(widget):
     """Let the window work until the widget has been idle for a moment."""
-    idle_since = time.monotonic()
-    while time.monotonic() - idle_since < 0.6:
+    idle_turns = 0
+    while idle_turns < 100:
         QApplication.processEvents()
         time.sleep(0.005)
-        if any(runner.fraction is not None for runner in widget._status.runners):
-            idle_since = time.monotonic()
+        is_busy = any(runner.fraction is not None for runner in widget._status.runners)
+        idle_turns = 0 if is_busy else idle_turns + 1
 
 
 def shoot(name, sample, title, act, theme="dark"):
@@ -80,6 +80,22 @@ def movie(viewer, widget):
     draw(viewer, widget, widget.profile.region, np.add(spark, [[-3], [3]]), "rectangle")
 
 
+def measure(viewer, widget):
+    napari_variational.add_denoised(viewer, widget.layer.value, across="T", residual=False)
+    mean = ndimage.gaussian_filter(_samples.time_lapse()[0].mean(axis=0), 2)
+    peaks = np.argwhere(mean == ndimage.maximum_filter(mean, 25))
+    brightest = peaks[np.argsort(mean[*peaks.T])[-3:]]
+    boxes = [np.add(peak, [[-5], [5]]) for peak in brightest]
+    viewer.add_shapes(boxes, name="regions", face_color="transparent", edge_color="orange")
+    widget.run.native.click()
+
+
+def deconvolve(viewer, widget):
+    widget.run.native.click()
+    settle(widget)
+    widget.view["wipe"].native.click()
+
+
 def model(viewer, widget):
     widget.advanced[0].native.click()
     widget.preview.value = True
@@ -104,6 +120,8 @@ napari_variational.denoise(_samples.cells()[1])  # So that no picture shows the 
 shoot("denoise", "cells", "Denoise", denoise)
 shoot("verdict", "photograph", "Denoise", verdict, "light")
 shoot("movie", "time_lapse", "Denoise", movie)
+shoot("measure", "time_lapse", "Measure", measure, "light")
+shoot("deconvolve", "blurred_stack", "Deconvolve", deconvolve)
 shoot("model", "stack", "Total generalised variation", model)
 shoot("noise", "cells", "Estimate noise", lambda _, widget: widget.run.native.click(), "light")
 shoot("weight", "photograph", "Choose weight", weight)
