@@ -81,7 +81,11 @@ def movie(viewer, widget):
 
 
 def measure(viewer, widget):
-    napari_variational.add_denoised(viewer, widget.layer.value, across="T", residual=False)
+    dock, denoiser = viewer.window.add_plugin_dock_widget("napari-variational", "Denoise")
+    denoiser.across.value = "T"
+    denoiser.run.native.click()
+    settle(denoiser)
+    viewer.window.remove_dock_widget(dock)
     mean = ndimage.gaussian_filter(_samples.time_lapse()[0].mean(axis=0), 2)
     peaks = np.argwhere(mean == ndimage.maximum_filter(mean, 25))
     brightest = peaks[np.argsort(mean[*peaks.T])[-3:]]

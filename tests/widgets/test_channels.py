@@ -85,6 +85,21 @@ def test_rows_set_each_channel_and_a_raw_one_is_saved_raw(session, layers, tmp_p
     assert methods(session, widget) == before
 
 
+@pytest.mark.parametrize("model", ["auto", "tv"])
+def test_a_recipe_that_deconvolves_leaves_a_raw_channel_alone(session, layers, tmp_path, model):
+    psf = session.viewer.add_image(np.outer([1, 4, 1], [1, 4, 1]) / 36, name="psf", visible=False)
+    widget = session.open("Deconvolve")
+    widget.update(layer=layers[0], model=model, psf_from="image", psf_layer=psf)
+    rows(widget)[1].on.value = False
+    session.answer_dialogs(tmp_path / "r.json")
+    for button in (widget.run, widget.save_recipe):
+        session.press(button)
+    shown = [layer.data for layer in session.viewer.layers if layer.visible]
+    assert session.visible[1] == "a GFP"
+    recipe = nv.Recipe.load(tmp_path / "r.json")
+    np.testing.assert_allclose(nv.denoise(STACK, recipe).image, shown, atol=1e-3)
+
+
 def test_a_recipe_from_a_preview_has_the_hidden_channel_too(session, layers, tmp_path):
     widget = session.open()
     session.viewer.reset_view()

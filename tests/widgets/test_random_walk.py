@@ -85,6 +85,16 @@ class User:
         if buttons := list(self.widget._status.notice.actions):
             self.session.press(buttons[0])
 
+    def do_replace_a_sources_data(self):
+        source = self.pick(self.sources)
+        source.data = source.data.copy()
+
+    def do_rescale_the_sources(self):
+        step = self.pick([0.5, 2])
+        for source in self.sources:
+            source.scale = (step, step)
+        self.viewer.reset_view()
+
     def do_reopen_the_dock(self):
         self.session.widgets.pop().native.close()
         self.widget = self.session.open()
@@ -129,7 +139,7 @@ class User:
             np.testing.assert_array_equal(followed.image, layer.data)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_recipe_and_the_methods_text_give_what_is_shown(session, tmp_path, seed):
     user = User(session, tmp_path, seed)
     actions, checked = [name for name in dir(user) if name.startswith("do_")], 0

@@ -34,7 +34,7 @@ def _paint(profile: Profile, name: str, figure: Figure) -> None:
     axes.plot(
         profile.places, profile.original, color=BLUE, linewidth=0.7, label="original", zorder=3
     )
-    axes.plot(profile.places, profile.denoised, color=ORANGE, linewidth=2.2, label="denoised")
+    axes.plot(profile.places, profile.denoised, color=ORANGE, linewidth=2.2, label="result")
     axes.set_xlabel(profile.label, labelpad=1)
     axes.locator_params(nbins=4)
     axes.yaxis.set_major_formatter("{x:.6g}")
@@ -58,8 +58,10 @@ class ProfilePlot(Container):
         self.hint, self.plot = controls.text(), Plot(viewer, 150)
         self._plotted: tuple[Profile, Image] | None = None
         self.save_csv = CsvButton(self._table, self._csv_name)
-        row = controls.group([self.line, self.region, self.save_csv], across=True)
-        super().__init__(widgets=[row, self.hint, self.plot], labels=False, name="profile")
+        row = controls.group([self.line, self.region], across=True)
+        super().__init__(
+            widgets=[row, self.hint, self.plot, self.save_csv], labels=False, name="profile"
+        )
         self.margins = (0, 0, 0, 0)
         self.native.layout().setSpacing(4)
         self.drawn: Shapes | None = None

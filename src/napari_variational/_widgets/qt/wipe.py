@@ -73,7 +73,7 @@ class Divider(QWidget):
         painter.fillRect(middle - 1, 0, 2, self.height(), QColor("white"))
         painter.fillRect(_LABEL, QColor("white"))
         painter.setPen(QColor("black"))
-        for left, words in ((0, "◂ Original"), (middle, "Denoised ▸")):
+        for left, words in ((0, "◂ Original"), (middle, "Result ▸")):
             half = QRect(left, _LABEL.top(), middle, _LABEL.height())
             painter.drawText(half, int(Qt.AlignmentFlag.AlignCenter), words)
         painter.end()

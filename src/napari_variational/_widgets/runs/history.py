@@ -120,7 +120,7 @@ class History:
         self._shown = [its for its in self._shown if its is not record]
 
     def _prune(self) -> None:
-        """Let go of the layers that were deleted, and show a source that has lost its result."""
+        """Let go of the layers that were deleted, and show what a deleted result has covered."""
         if stack.is_arranging():
             return
         layers = self._viewer.layers
@@ -128,9 +128,7 @@ class History:
             if record.layers[DENOISED] not in layers:
                 if not record.is_preview:  # Its widget ends it.
                     self._forget(record)
-                if record.source in layers and not stack.is_on_screen(self._viewer, record.source):
-                    with stack.arranging(self._viewer):
-                        record.source.visible = True
+                self._uncover(record.source)
             else:
                 record.layers = {role: it for role, it in record.layers.items() if it in layers}
                 if (
@@ -141,6 +139,14 @@ class History:
                     self.show(record, DENOISED)
         self._cut()
         self.changed()
+
+    def _uncover(self, source: Image) -> None:
+        """Show its last result, which is what the widgets then speak of, or else the source."""
+        last = self.latest(source)
+        layer = last.layers[DENOISED] if last else source
+        if layer in self._viewer.layers and not stack.is_on_screen(self._viewer, source):
+            with stack.arranging(self._viewer):
+                layer.visible = True
 
     def latest(self, source: Layer | None, maker: object = None) -> Record | None:
         """That maker's last record for a layer. By default, the last that is no preview."""
