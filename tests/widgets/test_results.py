@@ -112,6 +112,8 @@ def test_a_rerun_replaces_its_result_unless_that_is_kept_or_renamed(session):
     np.testing.assert_array_equal(
         session.viewer.layers[1].data, nv.denoise(IMAGE, strength=2).image
     )
+    session.viewer.layers.selection.active = session.viewer.layers["mine"]
+    assert session.visible == ["mine"]
 
 
 def test_figures_go_when_their_layer_data_or_recipe_does(session, tmp_path):

@@ -237,7 +237,9 @@ def test_the_snr_rule_plots_the_snr_with_its_choice_at_the_top(session):
 
 def test_run_and_save_are_in_sight_on_a_small_screen(window):
     window.window.resize(1280, 720)
-    window.viewer.add_image(noisy(scene((3, 4, 32, 32))), channel_axis=0)
+    window.viewer.add_image(
+        noisy(scene((3, 4, 32, 32))), channel_axis=0, name=[it * 20 for it in "WMQ"]
+    )
     widget = window.open()
     widget.strength.value = 0.2
     window.click(widget.run)

@@ -6,13 +6,14 @@ from functools import partial
 
 from magicgui.widgets import CheckBox, Container, FloatSpinBox, Label
 from napari.layers import Image
+from qtpy.QtWidgets import QSizePolicy
 
 from ..qt import controls
 from ..runs.report import OUTDATED, Channel, Report, labels_of
 from ..spelling import for_widgets
 from .layer_choice import LayerChoice
 
-_LONGEST_LABEL = 14
+_LONGEST_LABEL = 12
 _Chosen = tuple[frozenset[Image], dict[Image, float]]
 
 
@@ -33,6 +34,8 @@ def _summary(channel: Channel | None) -> tuple[str, str]:
 class _Row(Container):
     def __init__(self, has_strength: bool) -> None:
         self.on = CheckBox(tooltip="Whether Run acts on this channel.")
+        # A long name must not widen the dock.
+        self.on.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.strength = FloatSpinBox(
             min=0.05,
             max=16,
@@ -43,6 +46,7 @@ class _Row(Container):
         self.strength.native.setDecimals(2)
         self.strength.native.setKeyboardTracking(False)
         self.strength.native.setFixedWidth(100)
+        self.strength.native.wheelEvent = lambda event: event.ignore()  # So that the form scrolls.
         self.verdict = Label()
         self.verdict.native.setFixedWidth(104)
         cells = [self.on, self.strength, self.verdict] if has_strength else [self.on, self.verdict]

@@ -101,6 +101,7 @@ class History:
         self.draw_wipe: Callable[[Any, Mapping[Image, float]], None] | None = None
         """Shows each layer on its side of a divider. A widget provides it."""
         viewer.dims.events.point.connect(self._slice_changed, position="last")
+        viewer.layers.selection.events.active.connect(self._selected)
         viewer.layers.events.removed.connect(self._prune, position="last")
         viewer.canvas.grid.events.enabled.connect(self._show_again)
         viewer.dims.events.ndisplay.connect(self._cut, position="last")
@@ -159,10 +160,10 @@ class History:
         runs = [its for its in reversed(self._records) if not its.is_preview]
         own = [its for its in runs if its.source is layer]
         selected = [its for its in own if selection & set(its.layers.values())]
-        seen = [its for its in own if its.is_seen]
+        seen = [its for its in selected or own if its.is_seen]
         made = [its for its in runs if layer in its.layers.values()]
         beside = [its for its in runs if layer in its.channels]
-        return next(iter(selected or seen or own or made or beside), None)
+        return next(iter(seen or selected or own or made or beside), None)
 
     def about(self, layer: Layer | None) -> Record | None:
         """A layer's preview, or else its `last_run`."""
@@ -318,6 +319,16 @@ class History:
             self.draw_wipe(
                 self._viewer, {k: side for k, side in sides.items() if k in self._viewer.layers}
             )
+
+    def _selected(self) -> None:
+        """The widgets speak of a selected result, so it takes another's place on screen."""
+        active = self._viewer.layers.selection.active
+        record = next((its for its in self._records if its.layers[DENOISED] is active), None)
+        if record is None or record.is_seen or stack.is_arranging():
+            return
+        others = (its for its in self._records if its.source is record.source)
+        if any(its.is_seen and not its.is_preview for its in others):
+            self.show(record, self.first_view)
 
     def _eye_clicked(self, event: Any) -> None:
         """A residual hides its result, or is hidden by it. So its eye does as the switch would."""

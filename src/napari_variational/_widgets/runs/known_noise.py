@@ -76,7 +76,7 @@ def _mean(source: Source, channel: int) -> float:
 
 
 def adopt(layer: Image, noises: Sequence[Noise]) -> None:
-    """Have every widget take these for the noise of the layer's channels. With none, it is unknown."""
+    """Take these for the noise of the layer's channels. With none, it is unknown again."""
     said, summary = typed.typed_for(layer), {}
     if noises and noises[0].gain:
         summary = {"gain": noises[0].gain, "offset": -noises[0].offset / noises[0].gain}
