@@ -204,11 +204,11 @@ def verdict(layout: Layout, recipe: Recipe, read: Callable[[Index], list[np.ndar
         label = f"Channel {channel}: " if layout.size("C") > 1 else ""
         noise, blur = channel_of(recipe, channel)[1], blur_of(recipe, channel)
         parts = [(read(index), corner) for index, corner in boxes]
-        pieces = [p for part in parts if (p := piece_of(layout, *part, noise, blur))]
+        pieces = [p for part in parts if (p := piece_of(layout, part[0], part[1], noise, blur))]
         found = list(
             misfit.findings_of(pieces) if blur else _of_channel(pieces, layout, recipe, channel)
         )
-        if share := np.mean([_clipped(*arrays[:2], bool(blur)) for arrays, _ in parts]):
+        if share := np.mean([_clipped(its[0], its[1], bool(blur)) for its, _ in parts]):
             # What was clipped lies in the residual, and would pass for detail that was lost.
             others = [each for each in found if each.kind != findings.STRUCTURE_LOST.kind]
             found = [findings.clipped(float(share), parts[0][0][0].dtype.name), *others]

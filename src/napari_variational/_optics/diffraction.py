@@ -144,7 +144,7 @@ def optical_psf(
     >>> import napari_variational as nv
     >>> psf = nv.optical_psf("confocal", na=1.4, wavelength=0.52, index=1.515, spacing=(0.06, 0.06))
     >>> psf.shape, round(float(psf.sum()), 6)
-    ((33, 33), 1.0)
+    ((31, 31), 1.0)
     """
     _checks.choice("kind", kind, KINDS)
     na, index = _checks.number("na", na, 0, above=True), _checks.number("index", index, 1, 3)

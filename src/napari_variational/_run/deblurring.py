@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from math import exp
 
 import numpy as np
 
 from .._filters import richardson_lucy
 from .._frame import Frame, rms
+from .._kernels.threads import parallel_map
 from .._messages import Setting, bad_argument
 from .._models import MODELS, Model, interface
 from .._models.interface import given_weights, traits
@@ -103,11 +104,11 @@ def with_steps(
     frames, darkest = _samples(source, channel)
     if not frames:
         return replace(blur, steps=1, baseline=0)
-    images = [_denoised(denoiser, frame) for frame in frames]
-    dark = [_denoised(denoiser, darkest)] if darkest else []
-    baseline = min(
-        richardson_lucy.baseline_of(a, blur.psf, settings.workers) for a in images + dark
-    )
+    # Side by side, since one small box cannot keep several threads busy.
+    boxes = [*frames, darkest] if darkest else frames
+    denoised = parallel_map(partial(_denoised, denoiser), boxes, settings.workers)
+    images = denoised[: len(frames)]
+    baseline = min(richardson_lucy.baseline_of(a, blur.psf, settings.workers) for a in denoised)
     samples = [sample for image in images for sample in image]
     sigma = working_sigma(denoiser.noise, images[0])
     steps = richardson_lucy.steps_for(samples, blur.psf, baseline, sigma, settings)

@@ -9,8 +9,11 @@ import numpy as np
 from scipy import fft
 
 from .._kernels.convex_steps import EnergyForm
+from .._kernels.matmul import SERIAL
 from .._kernels.stencil import Tap, Vector
 from .._kernels.threads import parallel_map
+
+_FEW_PLANES = 64  # Up to so many, a matrix transforms the depth faster than the FFT does.
 
 Matrix = dict[tuple[int, int], np.ndarray]
 """A small matrix at each frequency, entry by entry."""
@@ -72,6 +75,14 @@ def squared_norm(
     return float(np.linalg.eigvalsh(matrix).max())
 
 
+def _times(matrix: np.ndarray, planes: np.ndarray) -> None:
+    """Multiply (Z, Y, X) by a matrix along Z in place, in products that stay on this thread."""
+    step = SERIAL // matrix.size
+    for start in range(0, planes.shape[2], step):
+        rows = planes[..., start : start + step].swapaxes(0, 1)
+        rows[...] = matrix @ rows
+
+
 class Basis:
     """The cosines that diagonalise reflecting differences, or the waves for periodic ones."""
 
@@ -110,6 +121,10 @@ class Basis:
                 part[...] = result
 
         for axis in self._axes:
+            if axis == 0 and len(image) <= _FEW_PLANES and image.shape[1] >= _FEW_PLANES:
+                matrix = transform(np.eye(len(image), dtype=image.dtype), axis=0)
+                parallel_map(partial(_times, matrix), np.array_split(image, 8, 1), self._workers)
+                continue
             across = 2 if axis == 0 else 0
             count = min(self._workers, 1 + image.size // 100_000)
             if count == 1:

@@ -154,15 +154,18 @@ class HybridFilter:
         would take the pilot's word that there is nothing to keep.
         """
         lowered, workers = variances.copy(), self._settings.workers
-        fine, wide = (
-            [width / step for step in self._frame.spacing] for width in tuning.TEXTURE_WIDTHS
-        )
+        widths = tuning.TEXTURE_WIDTHS[self._frame.ndim]
+        fine, wide = ([width / step for step in self._frame.spacing] for width in widths)
         for c, component in enumerate(self._components):
             if power := tuning.sparing(component.noise):
-                lost = np.square(blurred(self._noisy[c] - pilot[c], fine, workers)) / variances[c]
                 by_noise = passed_by_blur(component.noise, self._frame.shape, fine)
-                ratio = blurred(lost, wide, workers) / np.float32(tuning.USUALLY_LOST * by_noise)
-                lowered[c] *= ratio.clip(1, tuning.MOST_LOST) ** np.float32(-power)
+                lost = blurred(self._noisy[c] - pilot[c], fine, workers)
+                lost *= lost
+                lost /= variances[c]
+                ratio = blurred(lost, wide, workers)
+                ratio /= tuning.USUALLY_LOST * by_noise
+                np.clip(ratio, 1, tuning.MOST_LOST, out=ratio)
+                lowered[c] /= ratio if power == 1 else ratio**power
         return lowered
 
     def _wiener(

@@ -29,10 +29,10 @@ PLAIN_FACTORS = (0.85, 2.0)
 EMPTY, MOST_FOR_EMPTY = 0.006, 3.0
 """Where it leaves less than this of the coarse bands' variance, it kept little but the blocks'
 means. Their noise is then most of the pilot, and the factor rises in proportion, to a limit."""
-TEXTURE_WIDTHS = (0.7, 4.5)
-"""Pixels. The σ of the blur that picks the middle frequencies, and of their power's window."""
+TEXTURE_WIDTHS = {1: (0.7, 30.0), 2: (0.7, 4.5), 3: (0.7, 2.0)}
+"""By the number of axes, the σ of a blur that picks the middle frequencies, and of a window."""
 USUALLY_LOST, MOST_LOST = 0.92, 2.0
-"""That power in the pilot's residual over the noise's, in a plain area and in a dense texture."""
+"""Their power in the pilot's residual over the noise's, in a plain area and in a dense texture."""
 _SPARING = 1.0  # The first pass's variance falls by this power of the ratio.
 _STANDS_OUT = 9.0  # Variances. Noise alone passes it in one coefficient of 370.
 _GAINS = (0.0, 0.03)  # `relative_gain`, from none to that of 1000 photons.

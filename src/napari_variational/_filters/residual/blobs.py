@@ -15,14 +15,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..._frame import dimensions
 from ..._kernels.blur import blurred, gaussian_gains, gaussian_taps
+from ..._kernels.boxes import in_slabs
+from ..._kernels.jit import lean_kernel
 from ..._kernels.matmul import SERIAL
 
 Spectrum = Callable[[tuple[int, ...]], np.ndarray]
 """For a block's shape, the variance of each cosine coefficient of unit noise."""
 
 _FINE = 0.7  # Pixels. Detail below this σ is noise even in a spot, since a lens made the spot.
-_SETTLED = 5.0  # Pixels. Under a window of this σ, the noise's power is known to a tenth.
+# By the number of axes, the σ in pixels of a window in which the noise's power is well known.
+_SETTLED = {1: 5.0, 2: 5.0, 3: 2.0}
 _ORDINARY = 2.0  # Times that, what chance or a spot's shot noise gives under a narrow window.
 _MOST_KEPT = 4.0  # What the result holds of a sum is evidence up to this many times what it lacks.
 _DILATION = 7.0  # A place is put back whole if one over this of its window is significant.
@@ -32,6 +36,7 @@ _REFITTED = (
 )
 _RING = 3.0  # In a window's σ, the radius at which a spot's surroundings are read.
 _COMPANY = 25.0  # In a window's σ, how far away other detections lower the threshold.
+_BIN = 4
 _FEW, _MANY = 0.25, 1.0  # Windows that they fill: what chance gives, and what counts in full.
 
 
@@ -94,11 +99,13 @@ def standard_errors(noise: np.ndarray, null: Null, blob: Blob, workers: int = 1)
     """
     shape = noise.shape
     fine, own = _widths(shape, null, _FINE), _widths(shape, null, blob.width, blob.duration)
-    power = np.square(noise - _mean(noise, fine, workers))
+    power = _mean(noise, fine, workers)
+    np.square(np.subtract(noise, power, out=power), out=power)
     power = _mean(power, [sigma / 2**0.5 for sigma in own], workers)
-    if blob.width < _SETTLED:
-        settled = _mean(power, _widths(shape, null, _SETTLED), workers)
-        power = np.maximum(power / np.float32(_ORDINARY), settled, out=settled)
+    if blob.width < (wide := _SETTLED[dimensions(shape[1:])]):
+        settled = _mean(power, _widths(shape, null, wide), workers)
+        power /= _ORDINARY
+        np.maximum(power, settled, out=power)
     sizes = tuple(min(size, 32) for size in shape[1:])
     spectrum = null.spectrum(sizes)
     in_detail = np.mean(np.square(1 - gaussian_gains(fine[1:], sizes)) * spectrum)
@@ -112,19 +119,47 @@ def standard_errors(noise: np.ndarray, null: Null, blob: Blob, workers: int = 1)
     return np.sqrt(power, out=power)
 
 
-def _over_ring(smooth: np.ndarray, widths: Sequence[float]) -> np.ndarray:
-    """How far each place lies above all of a ring around it, or below. It is 0 on a fibre."""
-    ways = np.array([way for way in product((-1, 0, 1), repeat=smooth.ndim) if any(way)])
-    ways = ways[(np.abs(ways).sum(axis=1) < 3) & ~(ways * np.equal(widths, 0)).any(axis=1)]
-    offsets = np.rint(_RING * ways * widths / np.linalg.norm(ways, axis=1, keepdims=True))
-    reach = np.abs(offsets).max(axis=0, initial=0).astype(int)
-    padded = np.pad(smooth, np.c_[reach, reach], "edge")
-    low, high = np.full_like(smooth, np.inf), np.full_like(smooth, -np.inf)
-    for starts in reach + offsets.astype(int):
-        shifted = padded[*map(slice, starts, starts + smooth.shape)]
-        np.minimum(low, shifted, out=low)
-        np.maximum(high, shifted, out=high)
-    return np.asarray(smooth - np.clip(smooth, low, high)) if len(offsets) else 0 * smooth
+def _ring(widths: Sequence[float]) -> np.ndarray:
+    """The offsets (count, 3) of points around a place, in the directions of faces and edges."""
+    sigmas = np.r_[np.zeros(4 - len(widths)), widths[1:]]
+    ways = np.array([way for way in product((1, 0, -1), repeat=3) if 0 < np.abs(way).sum() < 3])
+    ways = ways[~(ways * (sigmas == 0)).any(axis=1)]
+    return np.rint(_RING * ways * sigmas / np.linalg.norm(ways, axis=1, keepdims=True)).astype(int)
+
+
+@lean_kernel
+def _add_what_was_kept(
+    scores: np.ndarray,
+    smooth: np.ndarray,
+    errors: np.ndarray,
+    ring: np.ndarray,
+    least: float,
+    first: int,
+    stop: int,
+) -> None:
+    """Replace the signed r in planes of (Z, Y, X) ``scores`` by `evidence`, where over ``least``.
+
+    k is how far ``smooth`` lies beyond all of the ring, with the sign of r. It is 0 on a fibre.
+    """
+    depth, rows, columns = scores.shape
+    for z in range(first, stop):
+        for y in range(rows):
+            for x in range(columns):
+                lost = abs(scores[z, y, x])
+                scale, kept = np.sign(scores[z, y, x]) / errors[z, y, x], np.float32(1e6)
+                for i in range(len(ring)):
+                    around = smooth[
+                        min(max(z + ring[i, 0], 0), depth - 1),
+                        min(max(y + ring[i, 1], 0), rows - 1),
+                        min(max(x + ring[i, 2], 0), columns - 1),
+                    ]
+                    kept = max(min(kept, scale * (smooth[z, y, x] - around)), 0)
+                    if lost + kept < least or kept == 0:  # Nearly every pixel ends at once.
+                        kept = 0
+                        break
+                if kept > 0:
+                    lost += kept / (1 + (kept / (_MOST_KEPT * lost + 1e-12)) ** 4)
+                scores[z, y, x] = lost
 
 
 def evidence(
@@ -134,46 +169,58 @@ def evidence(
 
     A single frame's filter keeps part of a spot, and that part k is evidence too. There it is
     ``r + k / (1 + (k / (_MOST_KEPT r))⁴)``: the data's own contrast where the result lacks a good
-    share of it, and little where the result has kept it. k is `_over_ring`, with the sign of r.
+    share of it, and little where the result has kept it.
     """
     widths = _widths(image.shape, null, blob.width, blob.duration)
     errors = standard_errors(residual, null, blob, workers)
-    signed = _mean(residual, widths, workers)
-    signed /= errors
+    scores = _mean(residual, widths, workers)
+    scores /= errors
     if len(image) > 1:
-        return np.abs(signed, out=signed)
-    lost = np.abs(signed)
-    kept = _over_ring(_mean(image, widths, workers), widths) * np.sign(signed) / errors
-    np.maximum(kept, 0, out=kept)
-    ratio = np.minimum(kept / (_MOST_KEPT * lost + np.float32(1e-12)), 1e3)
-    return np.asarray(lost + kept / (1 + np.square(np.square(ratio))))
+        return np.abs(scores, out=scores)
+    shape = (*[1] * (4 - image.ndim), *image.shape[1:])
+    arrays = [each.reshape(shape) for each in (scores, _mean(image, widths, workers), errors)]
+    ring, least = _ring(widths), blob.threshold - blob.leniency
+
+    def add(slab: slice) -> None:
+        _add_what_was_kept(*arrays, ring, least, *slab.indices(shape[0])[:2])
+
+    in_slabs(add, shape, workers)
+    return scores
 
 
-def _thresholds(scores: np.ndarray, blob: Blob, widths: Sequence[float]) -> np.ndarray:
-    """As with a false discovery rate, the bar is lower where other places nearby are clear."""
-    clear = np.clip(scores - (blob.threshold - blob.leniency / 2), 0, 1)
+def _lower_among_others(scores: np.ndarray, blob: Blob, widths: Sequence[float]) -> None:
+    """Add the leniency to ``scores`` in place where other places nearby are clear.
+
+    That is what a false discovery rate does. They are counted in bins of `_BIN` pixels a side.
+    """
+    places = np.unravel_index(np.flatnonzero(scores > blob.threshold - blob.leniency), scores.shape)
+    bins, clear = tuple(at // _BIN for at in places), np.zeros(np.array(scores.shape) // _BIN + 1)
+    np.add.at(clear, bins, np.clip(scores[places] - (blob.threshold - blob.leniency / 2), 0, 1))
 
     def within(reach: float) -> np.ndarray:
-        sides = [2 * round(reach * sigma) + 1 for sigma in widths]
-        return np.asarray(ndimage.uniform_filter(clear, sides, mode="constant") * prod(sides))
+        sides = [2 * round(reach * sigma / _BIN) + 1 for sigma in widths]
+        return np.asarray(ndimage.uniform_filter(clear, sides, mode="constant")[bins] * prod(sides))
 
     window = prod(max((2 * np.pi) ** 0.5 * sigma, 1) for sigma in widths)
-    count = (within(_COMPANY) - within(_RING)) / np.float32(window)
-    return blob.threshold - blob.leniency * np.clip((count - _FEW) / (_MANY - _FEW), 0, 1)
+    count = (within(_COMPANY) - within(_RING)) / window
+    scores[places] += blob.leniency * np.clip((count - _FEW) / (_MANY - _FEW), 0, 1)
 
 
 def put_back(
     data: np.ndarray, image: np.ndarray, null: Null, bank: Sequence[Blob], workers: int = 1
 ) -> None:
     """Add the blurred residual to ``image`` in place, around wherever `evidence` is significant."""
-    residual, filtered = data - image, image.copy() if len(image) == 1 else image
+    residual = data - image
     for blob in bank:
-        scores = evidence(residual, filtered, null, blob, workers)
+        scores = evidence(residual, image, null, blob, workers)
         if scores.max() > blob.threshold - blob.leniency / 2:
             widths = _widths(data.shape, null, blob.width, blob.duration)
-            scores -= _thresholds(scores, blob, widths) if blob.leniency else blob.threshold
+            if blob.leniency:
+                _lower_among_others(scores, blob, widths)
+            scores -= blob.threshold
             pooled = [blob.pooling * sigma for sigma in widths]
-            share = _DILATION * _mean(np.clip(scores, 0, 1, out=scores), pooled, workers)
+            share = _mean(np.clip(scores, 0, 1, out=scores), pooled, workers)
+            share *= _DILATION
             outline = _widths(data.shape, null, blob.outline * blob.width, blob.duration)
             np.minimum(share, 1, out=share)
             share *= _mean(np.subtract(data, image, out=scores), outline, workers)
