@@ -19,12 +19,22 @@ SEEDS = range(5)
 
 
 def margins(images):
-    def row(name):
-        cases = [acquire(name, seed) for seed in SEEDS]
-        found = [margin(case, nv.denoise(case.noisy, **case.options).image) for case in cases]
-        return name.replace("_", " "), f"{np.mean(found):+.1f}", span(found)
+    def row(name, found):
+        return (
+            name.replace("_", " "),
+            f"{np.mean(found):+.1f}",
+            span(found),
+            np.less(found, -1).sum(),
+        )
 
-    table("Margin over the best simple filter, in dB", ["Kind", "Mean", "Range"], map(row, KINDS))
+    cases = {name: (acquire(name, seed) for seed in SEEDS) for name in KINDS}
+    found = {
+        name: [margin(case, nv.denoise(case.noisy, **case.options).image) for case in each]
+        for name, each in cases.items()
+    }
+    found["**All**"] = np.concatenate(list(found.values()))
+    header = ["Kind", "Mean", "Range", "Cases that lose 1 dB"]
+    table("Margin over the best simple filter, in dB", header, map(row, found, found.values()))
 
 
 def _head(images, rng):
