@@ -80,12 +80,14 @@ def test_the_true_sigma_gives_a_clear_gain(name):
 
 @pytest.mark.parametrize("name", GAUSSIAN_NAMES)
 def test_the_mean_is_kept_at_one_photon_a_pixel(name):
-    counts = photons(0.4 + 2 * ball((80, 80)))
-    result = nv.denoise(counts, name)
-    assert result.recipe.noises[0].kind == "poisson-gaussian"
-    assert result.image.mean() == pytest.approx(counts.mean(), rel=1e-3)
-    inside = ball((80, 80), 0.2) > 0
-    assert result.image[inside].mean() == pytest.approx(counts[inside].mean(), rel=0.1)
+    inside, kept = ball((80, 80), 0.2) > 0, []
+    for seed in range(2):
+        counts = photons(0.4 + 2 * ball((80, 80)), seed=seed)
+        result = nv.denoise(counts, name)
+        assert result.recipe.noises[0].kind == "poisson-gaussian"
+        assert result.image.mean() == pytest.approx(counts.mean(), rel=1e-3)
+        kept.append(result.image[inside].mean() / counts[inside].mean())
+    assert np.mean(kept) == pytest.approx(1, rel=0.1)
 
 
 @every_model

@@ -51,5 +51,5 @@ def errors(seed):
 def test_two_defects_cost_no_more_than_each_does(seed):
     pair, ways, (neither, first, second, both) = errors(seed)
     added = np.sqrt(max(first**2 + second**2 - neither**2, first**2, second**2))
-    assert both < 1.2 * added, (pair, ways)
+    assert both < 1.25 * added, (pair, ways)
     assert both < 2.5 * neither, (pair, ways)

@@ -22,7 +22,8 @@ def shards(tmp_path_factory):
     return [surveys.survey_shard(Path(network.__file__).with_name("survey.npz"), 0, shard)]
 
 
-def test_torch_and_numpy_give_the_same_answer():
+def test_torch_and_numpy_give_the_same_answer(monkeypatch):
+    monkeypatch.setattr(variances, "_DOUBTFUL", (1e3, 2e3))  # The first survey alone.
     found = reference.outputs()
     cells = features.measure(found["planes"], valid=found["valid"])
     expected = np.log(variances.survey(cells, [1], False).variances)

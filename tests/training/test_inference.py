@@ -22,7 +22,8 @@ def cells(stored):
     return features.measure(stored["planes"], valid=stored["valid"])
 
 
-def test_the_survey_agrees_with_torch(stored, cells):
+def test_the_survey_agrees_with_torch(stored, cells, monkeypatch):
+    monkeypatch.setattr(variances, "_DOUBTFUL", (1e3, 2e3))  # The first survey alone.
     found = variances.survey(cells, [1], False)
     np.testing.assert_allclose(np.log(found.variances), stored["survey"], atol=TOLERANCE)
     verdict = np.log(found.uncertainty), special.logit(found.speckle)

@@ -137,7 +137,7 @@ def estimate(frames: list[Frame], known: Known, is_first: bool = True) -> Estima
         summary = summarised(plain, mean, shares, kind, -origin / unit)
     if summary.variance < _NOTHING * cells.least:
         return nothing
-    table = spectrum.table_of(summary.bands, found.uncertainty)
+    table = spectrum.table_of(summary.bands, found.uncertainty, summary.chance)
     factor = _safety_factor(found.uncertainty, table)
     along = [spectrum.lags_of(table, axis) for axis in (0, 1)]
     if len(shape) == 3:

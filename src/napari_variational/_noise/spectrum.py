@@ -39,15 +39,16 @@ def from_bands(bands: np.ndarray) -> np.ndarray:
     return np.asarray(_FROM_BANDS @ bands @ _FROM_BANDS.T)
 
 
-def table_of(bands: np.ndarray, uncertainty: float = 0.0) -> np.ndarray:
+def table_of(bands: np.ndarray, uncertainty: float = 0.0, chance: float = 1.0) -> np.ndarray:
     """Interpolates (49,) relative band variances to (16, 16) coefficients with a mean of 1.
 
     The result is white until the RMS of ``log(bands)`` is 7/12 of the ``uncertainty``, and has its
-    full strength from 7/6 of it.
+    full strength from 7/6 of it. ``chance`` is `Summary.chance`.
     """
+    uncertainty = max(uncertainty, _LEAST_UNCERTAINTY * chance)
     wanted = logarithms = np.log(np.maximum(bands, FAINTEST))
     strength = np.interp(
-        np.sqrt(np.square(wanted) @ importance(bands)) / max(uncertainty, _LEAST_UNCERTAINTY),
+        np.sqrt(np.square(wanted) @ importance(bands)) / uncertainty,
         (7 / 12, 7 / 6),
         (0, 1),
     )

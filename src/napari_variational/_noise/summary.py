@@ -11,6 +11,7 @@ from .learned.features import SIZES
 # Spreads of the variance's logarithm, over places and over bands, that are not worth following.
 # The survey of even noise shows up to this much by chance.
 _EVEN, _EVEN_SPECTRUM = 0.1, 0.065
+_ENOUGH = 128  # Cells. With fewer, chance shows more, as 1 / √cells.
 
 
 class Summary(NamedTuple):
@@ -26,6 +27,8 @@ class Summary(NamedTuple):
     """(49,): each band's variance over a pixel's."""
     spectral_spread: float
     """The RMS departure of the cells' log spectra from that of ``bands``."""
+    chance: float
+    """How many times as much chance shows in these cells as in `_ENOUGH`, and at least 1."""
 
     @property
     def has_uneven_spectrum(self) -> bool:
@@ -33,7 +36,7 @@ class Summary(NamedTuple):
 
     @property
     def is_uneven(self) -> bool:
-        return self.unevenness > _EVEN or self.has_uneven_spectrum
+        return self.unevenness > _EVEN * self.chance or self.has_uneven_spectrum
 
 
 def summarised(
@@ -69,4 +72,7 @@ def summarised(
         found = law.fit(
             curve, mean, levels, weights, np.inf if kind == "poisson-gaussian" else detail
         )
-    return Summary(variance, curve, *found, bands, 0.0 if kind == "gaussian" else spectral_spread)
+    if kind == "gaussian":
+        spectral_spread = 0.0
+    chance = max(_ENOUGH / np.count_nonzero(valid), 1) ** 0.5
+    return Summary(variance, curve, *found, bands, spectral_spread, chance)

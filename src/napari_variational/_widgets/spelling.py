@@ -8,6 +8,7 @@ _NOUNS = {
     "across": "“use neighbouring time points” or “use the other channels”",
     "dtype": "the output type",
     "noise_map": "the noise map",
+    "psf": "the PSF",
     "strength": "the strength",
     "weight_map": "the weight map",
 }
