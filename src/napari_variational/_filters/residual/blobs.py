@@ -146,7 +146,7 @@ def _add_what_was_kept(
         for y in range(rows):
             for x in range(columns):
                 lost = abs(scores[z, y, x])
-                scale, kept = np.sign(scores[z, y, x]) / errors[z, y, x], np.float32(1e6)
+                scale, kept = np.sign(scores[z, y, x]) / errors[z, y, x], 1e6
                 for i in range(len(ring)):
                     around = smooth[
                         min(max(z + ring[i, 0], 0), depth - 1),
