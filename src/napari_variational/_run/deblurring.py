@@ -101,7 +101,17 @@ def with_steps(
     blur: Blur, denoiser: FrameSolver, source: Source, channel: int, settings: Settings
 ) -> Blur:
     """With the baseline and the count of steps that suit what ``denoiser`` leaves of a channel."""
-    frames, darkest = _samples(source, channel)
+    return _with_steps_for(blur, denoiser, *_samples(source, channel), settings)
+
+
+def _with_steps_for(
+    blur: Blur,
+    denoiser: FrameSolver,
+    frames: list[Frame],
+    darkest: Frame | None,
+    settings: Settings,
+) -> Blur:
+    """`with_steps`, on `_samples` that have been read."""
     if not frames:
         return replace(blur, steps=1, baseline=0)
     # Side by side, since one small box cannot keep several threads busy.
@@ -122,13 +132,14 @@ def with_weights(
 
     SURE does not reach what a blur has removed, so that result stands in for the truth.
     """
-    frames, noise, settings = _samples(source, channel)[0], default.noise, default.settings
+    frames, darkest = _samples(source, channel)
+    noise, settings = default.noise, default.settings
     if not (frames and noise):
         return model
     frame, rough = frames[0], replace(settings.part(0.3, 0.3), tol=_ROUGH_TOL)
     default = default._replace(settings=settings.part(0, 0))
-    pilot = default._replace(blur=with_steps(blur, default, source, channel, settings.part(0, 0.3)))
-    target = pilot.denoise(frame).image
+    pilot = _with_steps_for(blur, default, frames, darkest, settings.part(0, 0.3))
+    target = default._replace(blur=pilot).denoise(frame).image
     sigma = working_sigma(noise, target)
     if not noise.sigma:  # Denoising chose weights of 0.
         typical = interface.typical_weights(model, Noise("gaussian", sigma))
